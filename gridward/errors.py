@@ -1,0 +1,22 @@
+"""The one exception that Gridward raises for bad input."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class GridwardError(ValueError):
+    """Input that Gridward cannot use. The message names the cause."""
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> GridwardError:
+    """An error for a name that is not among `choices`, suggesting the nearest one."""
+    options = list(choices)
+    nearest = difflib.get_close_matches(str(name), options, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return GridwardError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(options)}.")
+
+
+def require_range(name: str, value: int, low: int, high: int) -> None:
+    """Refuse anything but a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
+        raise GridwardError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}.")

@@ -1,0 +1,227 @@
+"""Most deliverable load under DC flow, by a compiled dual simplex method.
+
+Planners ask this of tens of thousands of outages, and few ratings bind in any one of them. So the
+method starts from a dispatch that would be optimal without ratings, and adds a row only for a
+branch that it finds overloaded. That is far faster than re-solving the whole programme in HiGHS,
+which takes over in the rare case that this method gives up.
+
+Variables are numbered: first the units (generation or load at a bus), then one per tableau row.
+`tableau[i, j]` is the change in row i's basic variable per unit of column j's variable.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from gridward.grid.laplacian import Pattern, factorise, label_islands, solve_angles
+from gridward.grid.network import Grid
+
+_TOLERANCE_MW = 1e-8
+_SMALLEST_PIVOT = 1e-9
+_MAX_RATED_ROWS = 256
+
+
+class Limits(NamedTuple):
+    unit_bus: np.ndarray
+    unit_mw: np.ndarray  # capacity if positive, demand if negative
+    rating_mw: np.ndarray
+    shift_rad: np.ndarray
+
+
+class _Simplex(NamedTuple):
+    tableau: np.ndarray
+    reduced_cost: np.ndarray  # per column
+    column_variable: np.ndarray
+    row_variable: np.ndarray
+    value: np.ndarray  # per variable; a unit's is its injection
+    low: np.ndarray
+    high: np.ndarray
+
+
+def limits_of(grid: Grid) -> Limits:
+    capacity = np.bincount(grid.generators.bus, grid.generators.capacity_mw, len(grid.buses))
+    sources, sinks = np.flatnonzero(capacity), np.flatnonzero(grid.buses.load_mw)
+    return Limits(
+        np.concatenate([sources, sinks]),
+        np.concatenate([capacity[sources], -grid.buses.load_mw[sinks]]),
+        grid.branches.rating_mw.copy(),
+        grid.branches.shift_rad.copy(),
+    )
+
+
+@njit(cache=True, error_model="numpy")
+def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarray:
+    """The most MW that can be served under each row of `outages`, or NaN on giving up."""
+    buses, units = len(pattern.order), len(limits.unit_bus)
+    most_rows = units // 2 + min(len(limits.rating_mw), _MAX_RATED_ROWS)
+    lp = _Simplex(
+        np.empty((most_rows, units)),
+        np.empty(units),
+        np.empty(units, np.int64),
+        np.empty(most_rows, np.int64),
+        np.empty(units + most_rows),
+        np.empty(units + most_rows),
+        np.empty(units + most_rows),
+    )
+    island = np.empty(buses, np.int64)
+    pivot, entry, work = np.empty(buses), np.empty(len(pattern.entry_bus)), np.empty((3, buses))
+    angle = work[0]
+    served = np.full(len(outages), np.nan)
+    for case in range(len(outages)):
+        out = outages[case]
+        label_islands(pattern.branch, out, island)
+        if not factorise(pattern, out, island, pivot, entry):
+            continue
+        rows = _start(lp, limits, island, work)
+        while rows < most_rows and _restore_bounds(lp, rows):
+            _inject(pattern, limits, out, lp.value, angle)
+            solve_angles(pattern, pivot, entry, angle)
+            branch, flow_mw = _worst_overload(pattern, limits, out, angle)
+            if branch < 0:
+                served[case] = 0.0
+                for unit in range(units):
+                    if limits.unit_mw[unit] < 0:
+                        served[case] -= lp.value[unit]
+                break
+            angle[:] = 0.0  # by symmetry, this solve gives the branch's row of the PTDF
+            angle[pattern.branch[branch, 0]] = pattern.susceptance[branch]
+            angle[pattern.branch[branch, 1]] = -pattern.susceptance[branch]
+            solve_angles(pattern, pivot, entry, angle)
+            _add_row(lp, rows, limits.unit_bus, angle, flow_mw, limits.rating_mw[branch])
+            rows += 1
+    return served
+
+
+@njit(cache=True, error_model="numpy")
+def _start(lp: _Simplex, limits: Limits, island: np.ndarray, work: np.ndarray) -> int:
+    """Balance each island by scaling its larger side down. Returns the number of rows made."""
+    work[:] = 0.0
+    member, supply, demand = work[0], work[1], work[2]
+    units = len(limits.unit_bus)
+    for unit in range(units):
+        home = island[limits.unit_bus[unit]]
+        supply[home] += max(limits.unit_mw[unit], 0.0)
+        demand[home] -= min(limits.unit_mw[unit], 0.0)
+    for unit in range(units):
+        home, mw = island[limits.unit_bus[unit]], limits.unit_mw[unit]
+        traded = min(supply[home], demand[home])
+        lp.value[unit] = mw * (traded / (supply[home] if mw > 0 else demand[home]))
+        lp.low[unit] = min(mw, 0.0) if traded > 0 else 0.0
+        lp.high[unit] = max(mw, 0.0) if traded > 0 else 0.0
+        lp.reduced_cost[unit] = 1.0 if mw < 0 else 0.0
+        lp.column_variable[unit] = unit
+
+    rows = 0
+    for unit in range(units):  # the first unit on an island's larger side becomes its slack
+        home = island[limits.unit_bus[unit]]
+        on_larger_side = (limits.unit_mw[unit] > 0) == (supply[home] >= demand[home])
+        if on_larger_side and min(supply[home], demand[home]) > 0:
+            for bus in range(len(island)):
+                member[bus] = island[bus] == home
+            _add_row(lp, rows, limits.unit_bus, member, 0.0, 0.0)
+            rows += 1
+            _exchange(lp, rows, rows - 1, unit)
+            supply[home] = 0.0
+    return rows
+
+
+@njit(cache=True, inline="always")
+def _inject(
+    pattern: Pattern, limits: Limits, out: np.ndarray, unit_mw: np.ndarray, bus_mw: np.ndarray
+) -> None:
+    bus_mw[:] = 0.0
+    for unit in range(len(limits.unit_bus)):
+        bus_mw[limits.unit_bus[unit]] += unit_mw[unit]
+    for k in range(len(out)):
+        if limits.shift_rad[k] != 0.0 and not out[k]:
+            bus_mw[pattern.branch[k, 0]] += pattern.susceptance[k] * limits.shift_rad[k]
+            bus_mw[pattern.branch[k, 1]] -= pattern.susceptance[k] * limits.shift_rad[k]
+
+
+@njit(cache=True, inline="always")
+def _worst_overload(
+    pattern: Pattern, limits: Limits, out: np.ndarray, angle: np.ndarray
+) -> tuple[int, float]:
+    worst, worst_flow, worst_excess = -1, 0.0, 10 * _TOLERANCE_MW
+    for k in range(len(out)):
+        across = angle[pattern.branch[k, 0]] - angle[pattern.branch[k, 1]] - limits.shift_rad[k]
+        flow = pattern.susceptance[k] * across
+        if abs(flow) - limits.rating_mw[k] > worst_excess and not out[k]:
+            worst, worst_flow, worst_excess = k, flow, abs(flow) - limits.rating_mw[k]
+    return worst, worst_flow
+
+
+@njit(cache=True)
+def _add_row(
+    lp: _Simplex, row: int, unit_bus: np.ndarray, per_bus: np.ndarray, value: float, bound: float
+) -> None:
+    """Add a variable that changes by `per_bus` with each injection and must stay within ±bound."""
+    units = len(unit_bus)
+    for j in range(units):
+        variable = lp.column_variable[j]
+        lp.tableau[row, j] = per_bus[unit_bus[variable]] if variable < units else 0.0
+    for i in range(row):
+        if lp.row_variable[i] < units:
+            weight = per_bus[unit_bus[lp.row_variable[i]]]
+            for j in range(units):
+                lp.tableau[row, j] += weight * lp.tableau[i, j]
+    lp.row_variable[row] = units + row
+    lp.value[units + row], lp.low[units + row], lp.high[units + row] = value, -bound, bound
+
+
+@njit(cache=True, error_model="numpy")
+def _restore_bounds(lp: _Simplex, rows: int) -> bool:
+    """Take dual simplex steps until every basic variable is within its bounds."""
+    columns = len(lp.reduced_cost)
+    for _ in range(20 * (rows + columns)):
+        row, change = -1, _TOLERANCE_MW
+        for i in range(rows):
+            v = lp.row_variable[i]
+            needed = min(max(lp.value[v], lp.low[v]), lp.high[v]) - lp.value[v]
+            if abs(needed) > abs(change):
+                row, change = i, needed
+        if row < 0:
+            return True
+
+        # The cheapest column that can help enters; of equally cheap ones, the strongest.
+        column, best_ratio, best_size = -1, np.inf, 0.0
+        for j in range(columns):
+            v, size = lp.column_variable[j], abs(lp.tableau[row, j])
+            rising = lp.tableau[row, j] * change > 0
+            room = lp.high[v] - lp.value[v] if rising else lp.value[v] - lp.low[v]
+            if size > _SMALLEST_PIVOT and room > _TOLERANCE_MW:
+                ratio = abs(lp.reduced_cost[j]) / size
+                if ratio < best_ratio - 1e-12 or (ratio < best_ratio + 1e-12 and size > best_size):
+                    column, best_ratio, best_size = j, ratio, size
+        if column < 0:
+            return False
+        step = change / lp.tableau[row, column]
+        lp.value[lp.column_variable[column]] += step
+        for i in range(rows):
+            lp.value[lp.row_variable[i]] += lp.tableau[i, column] * step
+        _exchange(lp, rows, row, column)
+    return False
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _exchange(lp: _Simplex, rows: int, row: int, column: int) -> None:
+    """Swap a row's basic variable with a column's."""
+    tableau, columns = lp.tableau, len(lp.reduced_cost)
+    inverse = 1.0 / tableau[row, column]
+    for j in range(columns):
+        tableau[row, j] *= -inverse
+    tableau[row, column] = inverse
+    for i in range(rows):
+        weight = tableau[i, column]
+        if i != row and weight != 0.0:
+            tableau[i, column] = 0.0
+            for j in range(columns):
+                tableau[i, j] += weight * tableau[row, j]
+    weight, lp.reduced_cost[column] = lp.reduced_cost[column], 0.0
+    for j in range(columns):
+        lp.reduced_cost[j] += weight * tableau[row, j]
+    lp.row_variable[row], lp.column_variable[column] = (
+        lp.column_variable[column],
+        lp.row_variable[row],
+    )

@@ -1,0 +1,219 @@
+"""Turning a pandapower network into a `Grid`.
+
+pandapower itself reduces the network to per-unit buses and branches, so switches, tap changers
+and three-winding transformers mean here what they mean there.
+"""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridward.errors import GridwardError
+from gridward.grid.derive import derive_lengths, derive_positions, derive_ratings
+from gridward.grid.network import Branches, Buses, Generators, Grid
+
+MAX_BUSES = 3000  # ratings and positions are derived with dense matrices
+PLACEHOLDER_MVA = 9000.0  # converters write 9,900 MVA or more for "no limit"
+_UNSUPPORTED = ("dcline", "line_dc", "tcsc", "svc", "ssc", "vsc")
+
+
+def from_pandapower(net: Any, name: str | None = None) -> Grid:
+    """Read a pandapower network, which is left unchanged, and derive what it lacks."""
+    name = name or net.name or "network"
+    reduced = _reduce(net, name)
+    rows = _branch_rows(reduced)
+    kept, numbers = _kept_buses(reduced, rows)
+    row_of = np.full(len(reduced._ppc["bus"]), -1)
+    row_of[kept] = np.arange(len(kept))
+    branches = _branches(reduced, rows, row_of, numbers)
+    if not len(branches):
+        raise GridwardError(f"{name} has no branch in service.")
+    buses = _buses(reduced, kept, numbers)
+    generators = _generators(net, reduced, row_of)
+    grid = Grid(name, float(net.sn_mva), buses, branches, generators)
+    _check(grid)
+    return _complete(grid)
+
+
+def _reduce(net: Any, name: str) -> Any:
+    from pandapower.converter.pypower import to_ppc
+
+    if not 2 <= len(net.bus) <= MAX_BUSES:
+        raise GridwardError(f"{name} has {len(net.bus)} buses; Gridward takes 2 to {MAX_BUSES}.")
+    for table in _UNSUPPORTED:
+        if table in net and len(net[table]) and net[table].in_service.any():
+            raise GridwardError(f"{name} has a {table} in service, which Gridward does not model.")
+    reduced = copy.deepcopy(net)
+    reduced.sgen["in_service"] = False  # or they would be netted against the loads
+    try:
+        to_ppc(reduced, init="flat", mode="pf", check_connectivity=False)
+    except Exception as error:
+        raise GridwardError(f"pandapower cannot convert {name}: {error}") from error
+    return reduced
+
+
+def _branch_rows(net: Any) -> np.ndarray:
+    """Branches in service at both ends. An open end hangs on a helper bus with no other branch."""
+    from pandapower.pypower.idx_brch import BR_STATUS, F_BUS, T_BUS
+
+    branch = net._ppc["branch"].real
+    ends = branch[:, [F_BUS, T_BUS]].astype(int)
+    real = np.zeros(len(net._ppc["bus"]), dtype=bool)
+    real[net._pd2ppc_lookups["bus"][net.bus.index[net.bus.in_service]]] = True
+    closed = branch[:, BR_STATUS] > 0
+    helper = np.ones(len(real), dtype=bool)
+    helper[net._pd2ppc_lookups["bus"][net.bus.index]] = False
+    degree = np.bincount(ends[closed].ravel(), minlength=len(real))
+    usable = real | (helper & (degree > 1))
+    return np.flatnonzero(closed & usable[ends].all(axis=1) & (ends[:, 0] != ends[:, 1]))
+
+
+def _kept_buses(net: Any, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """pandapower's internal rows of the buses we keep, and the user's numbers for them.
+
+    Buses go by their names if those are distinct whole numbers, and by their index otherwise.
+    Fused buses take their lowest number, and star points take new ones.
+    """
+    names = [str(name).removesuffix(".0") for name in net.bus.name]
+    named = all(name.isdecimal() for name in names) and len(set(map(int, names))) == len(names)
+    own = np.array(names if named else net.bus.index, dtype=np.int64)
+    live = net.bus.in_service.to_numpy(dtype=bool)
+    internal = net._pd2ppc_lookups["bus"][net.bus.index]
+    number: dict[int, int] = {}
+    for user, row in sorted(zip(own[live], internal[live], strict=True)):
+        number.setdefault(row, user)
+    stars = np.setdiff1d(net._ppc["branch"].real[rows, :2].astype(int), list(number))
+    number.update(zip(stars, own.max() + 1 + np.arange(len(stars)), strict=True))
+    return np.array(list(number)), np.array(list(number.values()))
+
+
+def _buses(net: Any, kept: np.ndarray, numbers: np.ndarray) -> Buses:
+    from pandapower.pypower.idx_bus import BASE_KV, BS, GS, PD, QD
+
+    bus = net._ppc["bus"][kept]
+    limits = np.tile([0.9, 1.1], (len(net._ppc["bus"]), 1))
+    for side, column in enumerate(("min_vm_pu", "max_vm_pu")):
+        given = _column(net.bus, column, np.nan)
+        stated = (given > 0) & (given < 2)  # pandapower writes 0 and 2 for "no limit"
+        limits[net._pd2ppc_lookups["bus"][net.bus.index[stated]], side] = given[stated]
+    consuming = bus[:, PD] >= 0
+    return Buses(
+        number=numbers,
+        base_kv=bus[:, BASE_KV],
+        load_mw=bus[:, PD] * consuming + 0.0,
+        load_mvar=bus[:, QD] * consuming + 0.0,
+        shunt_mw=bus[:, GS],
+        shunt_mvar=bus[:, BS],
+        min_voltage_pu=limits[kept, 0],
+        max_voltage_pu=limits[kept, 1],
+        x_km=np.zeros(len(kept)),
+        y_km=np.zeros(len(kept)),
+    )
+
+
+def _branches(net: Any, rows: np.ndarray, row_of: np.ndarray, numbers: np.ndarray) -> Branches:
+    from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, F_BUS, SHIFT, T_BUS, TAP
+
+    branch = net._ppc["branch"].real
+    rating, length = np.full(len(branch), np.nan), np.zeros(len(branch))
+    is_transformer = np.zeros(len(branch), dtype=bool)
+    for element, (start, stop) in net._pd2ppc_lookups["branch"].items():
+        rating[start:stop] = _stated_ratings(net, element)
+        is_transformer[start:stop] = element in ("trafo", "trafo3w")
+        if element == "line":
+            length[start:stop] = net.line.length_km
+
+    ends = np.sort(numbers[row_of[branch[rows][:, [F_BUS, T_BUS]].astype(int)]], axis=1)
+    rows = rows[np.lexsort((ends[:, 1], ends[:, 0]))]
+    branch = branch[rows]
+    return Branches(
+        from_bus=row_of[branch[:, F_BUS].astype(int)],
+        to_bus=row_of[branch[:, T_BUS].astype(int)],
+        resistance_pu=branch[:, BR_R],
+        reactance_pu=branch[:, BR_X],
+        charging_pu=branch[:, BR_B],
+        tap=np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP]),
+        shift_rad=np.radians(branch[:, SHIFT]),
+        rating_mw=rating[rows].round(6),
+        length_km=length[rows],
+        is_transformer=is_transformer[rows],
+    )
+
+
+def _stated_ratings(net: Any, element: str) -> np.ndarray | float:
+    table = net[element]
+    allowed = _column(table, "max_loading_percent", 100.0) / 100
+    allowed *= _column(table, "df", 1.0) * _column(table, "parallel", 1.0)
+    if element == "line":
+        kv = net.bus.vn_kv.loc[table.from_bus].to_numpy()
+        return np.sqrt(3) * kv * table.max_i_ka.to_numpy() * allowed
+    if element == "trafo3w":
+        return np.concatenate([table[f"sn_{side}_mva"] * allowed for side in ("hv", "mv", "lv")])
+    return table.sn_mva.to_numpy() * allowed if element in ("trafo", "impedance") else np.nan
+
+
+def _generators(net: Any, reduced: Any, row_of: np.ndarray) -> Generators:
+    """External grids, generators, static generators and negative loads, in that order."""
+    from pandapower.pypower.idx_bus import PD, QD
+
+    demand = reduced._ppc["bus"][:, [PD, QD]]
+    unlimited = 10 * max(np.abs(demand).sum(), 1.0)
+    blocks = []
+    for element in ("ext_grid", "gen", "sgen"):
+        table = net[element]
+        table = table[
+            table.in_service.to_numpy(bool) & net.bus.in_service[table.bus].to_numpy(bool)
+        ]
+        scaling = _column(table, "scaling", 1.0)
+        dispatch = _column(table, "p_mw", 0.0) * scaling
+        is_slack = _column(table, "slack", element == "ext_grid") > 0
+        capacity = _column(table, "max_p_mw", np.where(is_slack, unlimited, dispatch))
+        mvar = _column(table, "q_mvar", 0.0) * scaling
+        low, high = (mvar, mvar) if element == "sgen" else (-unlimited, unlimited)
+        columns = [
+            row_of[reduced._pd2ppc_lookups["bus"][table.bus.to_numpy(int)]],
+            dispatch,
+            capacity.clip(0.0, unlimited),
+            _column(table, "min_q_mvar", low).clip(-unlimited, unlimited),
+            _column(table, "max_q_mvar", high).clip(-unlimited, unlimited),
+            is_slack,
+            np.radians(_column(table, "va_degree", 0.0)),
+        ]
+        blocks.append(np.column_stack(columns))
+    for row in np.flatnonzero((demand[:, 0] < 0) & (row_of >= 0)):
+        mw, mvar = -demand[row]
+        blocks.append(np.array([[row_of[row], mw, mw, mvar, mvar, False, 0.0]]))
+    return Generators(*np.vstack(blocks).T)
+
+
+def _column(table: Any, name: str, default: Any) -> np.ndarray:
+    """A numeric column, with `default` wherever it is absent or empty."""
+    values = table[name].to_numpy(float, na_value=np.nan) if name in table else np.nan
+    return np.where(np.isnan(values), default, values) * np.ones(len(table))
+
+
+def _check(grid: Grid) -> None:
+    reactance = grid.branches.reactance_pu
+    for row in np.flatnonzero((reactance == 0) | ~np.isfinite(reactance)):
+        raise GridwardError(f"Branch {grid.branch_names[row]} of {grid.name} has no reactance.")
+    for number in grid.buses.number[~np.isfinite(grid.buses.load_mw + grid.buses.load_mvar)]:
+        raise GridwardError(f"The load at bus {number} of {grid.name} is not a number.")
+
+
+def _complete(grid: Grid) -> Grid:
+    notes = []
+    stated = grid.branches.rating_mw
+    missing = ~((stated > 0) & (stated < PLACEHOLDER_MVA))
+    if missing.any():
+        rating = np.where(missing, derive_ratings(grid), stated)
+        grid = replace(grid, branches=replace(grid.branches, rating_mw=rating))
+        notes.append(f"{missing.sum()} of {len(missing)} ratings are derived from N-1 flows.")
+    if np.isin(grid.branches.length_km, (0.0, 1.0)).all():  # converters write 1 km for "unknown"
+        length = derive_lengths(grid).round(6)
+        grid = replace(grid, branches=replace(grid.branches, length_km=length))
+        notes.append("Lengths are derived from reactance.")
+    x, y = derive_positions(grid).round(6).T
+    notes.append("Positions are derived from lengths.")
+    return replace(grid, buses=replace(grid.buses, x_km=x, y_km=y), notes=tuple(notes))
