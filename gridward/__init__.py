@@ -1,0 +1,51 @@
+"""Gymnasium environments and optimisation baselines for power-grid resilience.
+
+Importing the package registers the env ids. Everything else loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridward import tasks as _tasks  # noqa: F401
+from gridward._version import __version__
+from gridward.errors import GridwardError
+
+if TYPE_CHECKING:
+    from gridward.agents import Agent
+    from gridward.envs.registry import make_problem
+    from gridward.eval import bench, compare, demo, list_tasks, reproduce, watch
+    from gridward.grid import describe_grid, load_grid
+
+_HOMES = {
+    "Agent": "gridward.agents",
+    "bench": "gridward.eval",
+    "compare": "gridward.eval",
+    "demo": "gridward.eval",
+    "describe_grid": "gridward.grid",
+    "list_tasks": "gridward.eval",
+    "load_grid": "gridward.grid",
+    "make_problem": "gridward.envs.registry",
+    "reproduce": "gridward.eval",
+    "watch": "gridward.eval",
+}
+
+__all__ = [
+    "Agent",
+    "GridwardError",
+    "__version__",
+    "bench",
+    "compare",
+    "demo",
+    "describe_grid",
+    "list_tasks",
+    "load_grid",
+    "make_problem",
+    "reproduce",
+    "watch",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridward' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -42,12 +42,19 @@ def derive_lengths(grid: Grid) -> np.ndarray:
 
 
 def derive_positions(grid: Grid) -> np.ndarray:
-    """Bus coordinates in km whose distances best match the shortest paths along the lines.
+    """Bus coordinates in km, from the lengths of the lines."""
+    length_km = grid.branches.length_km
+    typical = np.median(length_km[length_km > 0]) if length_km.any() else 1.0
+    return embed(grid, np.maximum(length_km, SHORTEST_LINK * typical))
+
+
+def embed(grid: Grid, lengths: np.ndarray) -> np.ndarray:
+    """Points whose distances best match the shortest paths along branches of these lengths.
 
     Classical multidimensional scaling gives the start. Stress majorisation with weights 1/d²
     then favours near pairs, so that each line keeps roughly its length.
     """
-    distance = _path_lengths(grid)
+    distance = _path_lengths(grid, lengths)
     squared = distance**2
     centred = squared - squared.mean(0) - squared.mean(1)[:, None] + squared.mean()
     values, vectors = np.linalg.eigh(-centred / 2)
@@ -66,13 +73,10 @@ def derive_positions(grid: Grid) -> np.ndarray:
     return position - position.min(axis=0)
 
 
-def _path_lengths(grid: Grid) -> np.ndarray:
+def _path_lengths(grid: Grid, lengths: np.ndarray) -> np.ndarray:
     branches, count = grid.branches, len(grid.buses)
-    lengths = branches.length_km[branches.length_km > 0]
-    shortest = SHORTEST_LINK * (np.median(lengths) if len(lengths) else 1.0)
     link = np.full((count, count), np.inf)
-    ends = (branches.from_bus, branches.to_bus)
-    np.minimum.at(link, ends, np.maximum(branches.length_km, shortest))
+    np.minimum.at(link, (branches.from_bus, branches.to_bus), lengths)
     graph = sparse.csr_array(np.where(np.isfinite(link), link, 0.0))
     distance = shortest_path(graph, directed=False)
     return np.where(np.isfinite(distance), distance, distance[np.isfinite(distance)].max())

@@ -1,0 +1,46 @@
+"""Options that several commands share."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from gridward.errors import GridwardError
+
+Task = Annotated[str, Argument(help="A task from `gridward list`.", show_default=False)]
+AnyTask = Annotated[str | None, Argument(help="A task. All of them if left out.")]
+Preset = Annotated[str | None, Option(help="A preset of the task.", show_default="its first")]
+Grid = Annotated[str | None, Option(help="A built-in grid, such as ieee118.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a parameter. May be repeated."),
+]
+Seed = Annotated[int, Option(help="Chooses the evaluation episodes.")]
+Episodes = Annotated[int, Option(help="Episodes per agent.")]
+Steps = Annotated[int | None, Option(help="Env steps to train for.", show_default="tuned")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what --out holds.")]
+Quick = Annotated[bool, Option("--quick", help="Take small samples, for a rough answer.")]
+ReportFolder = Annotated[Path | None, Option(help="Write JSON and an HTML report to this folder.")]
+
+
+def parameters(
+    task: str, preset: str | None, grid: str | None, pairs: list[str] | None
+) -> dict[str, Any]:
+    """`--grid` and `--set` as checked parameters. A value is JSON if it can be, and else text."""
+    from gridward.envs.registry import make_case
+
+    found: dict[str, Any] = {} if grid is None else {"grid": grid}
+    for pair in pairs or ():
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise GridwardError(f"--set takes KEY=VALUE, not {pair!r}.")
+        if key in found:
+            raise GridwardError(f"The parameter {key} is set twice.")
+        try:
+            found[key] = json.loads(text)
+        except ValueError:
+            found[key] = text
+    make_case(task, preset, found)
+    return found

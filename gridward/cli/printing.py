@@ -1,0 +1,104 @@
+"""Results on standard output. Users' text is printed as it is, never as markup."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from gridward.eval import Comparison, Report
+    from gridward.eval.report import Listing
+
+_PIPE_WIDTH = 140
+
+
+def _console() -> Console:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _PIPE_WIDTH
+    return console
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def print_heading(title: str, summary: str) -> None:
+    console = _console()
+    console.print(title, style="bold")
+    console.print(summary)
+
+
+def print_table(listing: "Listing") -> None:
+    console = _console()
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading, numeric in zip(listing.columns, listing.numeric, strict=True):
+        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
+    for row in listing.text:
+        table.add_row(*row)
+    console.print()
+    console.print(listing.title, style="bold")
+    console.print(table)
+    if listing.note:
+        console.print(listing.note, style="dim")
+
+
+def print_report(report: "Report") -> None:
+    print_heading(report.title, report.summary)
+    for table in report.tables:
+        print_table(table)
+
+
+def print_comparison(comparison: "Comparison") -> None:
+    from gridward.eval.comparison_report import cost_table, heading, paired_tables
+
+    print_heading(*heading(comparison))
+    if comparison.agents:
+        for table in (cost_table(comparison), *paired_tables(comparison)):
+            print_table(table)
+
+
+def print_tasks(tasks: list[dict[str, Any]]) -> None:
+    from gridward.eval.report import Listing
+
+    def settings(values: dict[str, Any]) -> str:
+        texts = (
+            v if isinstance(v, str) else json.dumps(v, separators=(",", ":"))
+            for v in values.values()
+        )
+        return " ".join(f"{name}={text}" for name, text in zip(values, texts, strict=True))
+
+    for task in tasks:
+        print_heading(f"{task['name']}: {task['summary']}", f"Cost is in {task['unit']}.")
+        presets = [
+            (preset["name"], preset["env_id"], settings(preset["parameters"] or task["parameters"]))
+            for preset in task["presets"]
+        ]
+        agents = [(a["name"], ", ".join(a["aliases"]), a["summary"]) for a in task["agents"]]
+        print_table(
+            Listing("Presets", dict.fromkeys(("Name", "Env id", "Parameters"), ""), presets)
+        )
+        print_table(Listing("Agents", dict.fromkeys(("Name", "Alias", "What it does"), ""), agents))
+        print()
+
+
+def print_grid(grid: dict[str, Any]) -> None:
+    from gridward.eval.report import Listing
+
+    print_heading(
+        f"{grid['name']}: {grid['buses']} buses, {len(grid['branches'])} branches, "
+        f"{grid['islands']} island{'s' * (grid['islands'] > 1)}",
+        f"DC flow can deliver {grid['served_mw']:,.1f} of {grid['load_mw']:,.1f} MW.",
+    )
+    rows = [
+        (b["name"], str(b["from"]), *flow, b["rating_mw"], b["length_km"])
+        for b in grid["branches"]
+        for flow in [
+            (b["flow_mw"], abs(b["flow_mw"]) / b["rating_mw"]) if b["in_service"] else ("out", None)
+        ]
+    ]
+    columns = {"Branch": "", "From": "", "Flow (MW)": ",.1f", "Loading": ".0%"}
+    columns |= {"Rating (MW)": "", "Length (km)": ",.1f"}
+    print_table(Listing("Flows at the case's own dispatch", columns, rows, " ".join(grid["notes"])))

@@ -1,0 +1,42 @@
+"""The environments, and the parts from which a task is made."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridward.envs.registry import Task, register
+
+if TYPE_CHECKING:
+    from gridward.envs.dynamics import Dynamics
+    from gridward.envs.observations import Column, Table
+    from gridward.envs.problem import Problem
+    from gridward.envs.sb3 import GridwardVecEnv
+    from gridward.envs.single import GridwardEnv
+    from gridward.envs.vector import GridwardVectorEnv
+
+_HOMES = {
+    "Column": "observations",
+    "Dynamics": "dynamics",
+    "GridwardEnv": "single",
+    "GridwardVecEnv": "sb3",
+    "GridwardVectorEnv": "vector",
+    "Problem": "problem",
+    "Table": "observations",
+}
+
+__all__ = [
+    "Column",
+    "Dynamics",
+    "GridwardEnv",
+    "GridwardVecEnv",
+    "GridwardVectorEnv",
+    "Problem",
+    "Table",
+    "Task",
+    "register",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridward.envs' has no attribute {name!r}")
+    return getattr(import_module(f"gridward.envs.{_HOMES[name]}"), name)

@@ -1,0 +1,90 @@
+"""Checking actions against their space and their mask, for every kind of action space."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numba import njit
+
+from gridward.envs.problem import ActionSpace
+from gridward.errors import GridwardError
+
+Mask = np.ndarray | tuple[np.ndarray, ...] | None
+
+
+class Actions:
+    """Holds each action as one row of numbers, and each mask as one flat row of flags."""
+
+    def __init__(self, space: ActionSpace) -> None:
+        self.space = space
+        self.continuous = isinstance(space, spaces.Box)
+        self.single = isinstance(space, spaces.Discrete)
+        self.width = int(np.prod(space.shape or ()))
+        self.dtype = float if self.continuous else np.int64
+        sizes: Any = (
+            [] if self.continuous else np.ravel(getattr(space, "n" if self.single else "nvec"))
+        )
+        self.offsets = np.cumsum([0, *sizes])  # where each dimension starts in a flat mask
+
+    def as_rows(self, actions: Any, count: int) -> np.ndarray:
+        """A new array of `count` actions, if their type and shape fit the space."""
+        try:
+            given = np.asarray(actions)
+        except (ValueError, TypeError):
+            raise self.outside(actions) from None
+        kinds = "iuf" if self.continuous else "iu"
+        if given.dtype.kind not in kinds or given.shape != (count, *(self.space.shape or ())):
+            raise self.outside(actions[0] if count == 1 and given.ndim else actions)
+        return given.astype(self.dtype).reshape(count, self.width)
+
+    def admit(
+        self,
+        rows: np.ndarray,
+        actions: np.ndarray,
+        mask: np.ndarray,
+        fallback: np.ndarray,
+        illegal: np.ndarray,
+    ) -> None:
+        """Replace and count masked choices. Raise, changing nothing, on one outside the space."""
+        if self.continuous:
+            box: Any = self.space
+            rounded = actions[rows].astype(box.dtype)
+            inside = ((rounded >= box.low.ravel()) & (rounded <= box.high.ravel())).all(axis=1)
+            stray = -1 if inside.all() else rows[inside.argmin()]
+        else:
+            stray = _admit_choices(rows, actions, self.offsets, mask, fallback, illegal)
+        if stray >= 0:
+            raise self.outside(actions[stray].reshape(self.space.shape or ()).tolist())
+
+    def sampling_mask(self, flat: np.ndarray) -> Mask:
+        """A copy of one flat mask in the form that `space.sample(mask=)` takes."""
+        if self.single:
+            return flat.copy()
+        if self.continuous:
+            return None
+        return tuple(flat[start:stop].copy() for start, stop in pairwise(self.offsets))
+
+    def outside(self, action: Any) -> GridwardError:
+        return GridwardError(f"Action {action!r} is outside the action space, {self.space}.")
+
+
+@njit(cache=True)
+def _admit_choices(
+    rows: np.ndarray,
+    actions: np.ndarray,
+    offsets: np.ndarray,
+    mask: np.ndarray,
+    fallback: np.ndarray,
+    illegal: np.ndarray,
+) -> int:
+    for row in rows:
+        for d in range(actions.shape[1]):
+            if not 0 <= actions[row, d] < offsets[d + 1] - offsets[d]:
+                return row
+    for row in rows:
+        for d in range(actions.shape[1]):
+            if not mask[row, offsets[d] + actions[row, d]]:
+                actions[row, d] = fallback[row, d]
+                illegal[row] += 1
+    return -1

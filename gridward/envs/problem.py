@@ -1,0 +1,105 @@
+"""What every task's parameters have in common."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from gymnasium import spaces
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+)
+
+from gridward.envs.observations import Observation, Table
+from gridward.errors import GridwardError, unknown
+from gridward.grid.catalogue import load_grid, stored_form
+from gridward.grid.network import Grid
+
+ActionSpace = spaces.Discrete | spaces.MultiDiscrete | spaces.Box
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a whole number, not {value!r}")
+    return value
+
+
+GridField = Annotated[Grid, PlainValidator(load_grid), PlainSerializer(stored_form)]
+Count = Annotated[int, BeforeValidator(_not_boolean)]
+
+
+class Problem(BaseModel):
+    """A task's frozen, validated parameters, and the spaces that follow from them.
+
+    All of it is public knowledge. A subclass declares its parameters as fields, lists its presets,
+    and defines the three abstract members.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", validate_default=True, allow_inf_nan=False
+    )
+    presets: ClassVar[dict[str, dict[str, Any]]]
+
+    @classmethod
+    def from_preset(cls, preset: str, parameters: Mapping[str, Any]) -> Self:
+        for name in parameters:
+            if name not in cls.model_fields:
+                raise unknown("parameter", name, cls.model_fields)
+        try:
+            return cls(**{**cls.presets[preset], **parameters})
+        except ValidationError as error:
+            raise GridwardError(_explain(error)) from None
+
+    @property
+    @abstractmethod
+    def cost_scale(self) -> float:
+        """An episode's return is `-cost / cost_scale`."""
+
+    @abstractmethod
+    def observation_tables(self) -> dict[str, Table]:
+        """The layout of an observation."""
+
+    @abstractmethod
+    def action_space(self) -> ActionSpace:
+        """A new action space."""
+
+    def observation_space(self) -> spaces.Dict:
+        """A new observation space."""
+        return spaces.Dict({name: table.space() for name, table in self._tables.items()})
+
+    def decode(self, observation: Observation) -> dict[str, np.ndarray]:
+        """An observation in real units, as arrays whose columns go by name."""
+        return {name: table.decode(observation[name]) for name, table in self._tables.items()}
+
+    @cached_property
+    def _tables(self) -> dict[str, Table]:
+        return self.observation_tables()
+
+    def __eq__(self, other: object) -> bool:
+        # pydantic's own comparison trips over cached arrays.
+        fields = type(self).model_fields
+        return type(other) is type(self) and all(
+            getattr(self, name) == getattr(other, name) for name in fields
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(getattr(self, name) for name in type(self).model_fields))
+
+
+def _explain(error: ValidationError) -> str:
+    """One sentence per bad parameter, with its name and what it must be."""
+    sentences: dict[object, str] = {}
+    for fault in error.errors():
+        name = fault["loc"][0] if fault["loc"] else None
+        if fault["type"] == "value_error":
+            reason = str(fault["ctx"]["error"])
+        else:
+            reason = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
+        sentences.setdefault(name, f"{name}: {reason}" if name else reason)
+    return " ".join(sentence.rstrip(".") + "." for sentence in sentences.values())

@@ -1,0 +1,101 @@
+"""Tasks by name, and their Gymnasium ids."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from gridward.errors import GridwardError, unknown
+
+if TYPE_CHECKING:
+    from gridward.envs.dynamics import Dynamics
+    from gridward.envs.problem import Problem
+
+TASKS: dict[str, "Task"] = {}
+
+
+@dataclass(frozen=True)
+class Task:
+    """A task's name, and where its parts live, each as `module:attribute`.
+
+    The first preset is the default. `problem` names a `Problem` class, `dynamics` a `Dynamics`
+    class, `render` a function `(dynamics, row, figure)`, and `baselines` a tuple of `Baseline`.
+    """
+
+    name: str
+    summary: str
+    unit: str
+    presets: tuple[str, ...]
+    problem: str
+    dynamics: str
+    render: str | None = None
+    baselines: str | None = None
+
+    def env_id(self, preset: str | None = None) -> str:
+        """The id of a preset. The default preset's has no suffix."""
+        words = [self.name] if preset in (None, self.presets[0]) else [self.name, str(preset)]
+        return f"gridward/{'-'.join(word.capitalize() for word in words)}-v0"
+
+
+@dataclass(frozen=True)
+class Case:
+    """One problem of one task: a preset, perhaps with some parameters changed."""
+
+    task: Task
+    preset: str
+    problem: "Problem"
+
+    @property
+    def env_id(self) -> str:
+        return self.task.env_id(self.preset)
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The parameters that differ from the preset's, as JSON values."""
+        preset = make_case(self.task, self.preset).problem.model_dump(mode="json")
+        return {k: v for k, v in self.problem.model_dump(mode="json").items() if v != preset[k]}
+
+    def dynamics(self, size: int) -> "Dynamics[Any]":
+        return resolve_name(self.task.dynamics)(self.problem, size)
+
+
+def register(task: Task) -> None:
+    """Make a task known to Gridward, and its presets to `gymnasium.make` and `make_vec`."""
+    if task.name in TASKS:
+        raise GridwardError(f"A task named {task.name!r} is registered already.")
+    TASKS[task.name] = task
+    for preset in task.presets:
+        gymnasium.register(
+            task.env_id(preset),
+            entry_point="gridward.envs.single:GridwardEnv",
+            vector_entry_point="gridward.envs.vector:GridwardVectorEnv",
+            kwargs={"task": task.name, "preset": preset},
+            # The env does these checks itself, and a wrapper would hide `action_masks`.
+            order_enforce=False,
+            disable_env_checker=True,
+        )
+
+
+def get_task(name: str) -> Task:
+    if name not in TASKS:
+        raise unknown("task", name, TASKS)
+    return TASKS[name]
+
+
+def make_case(
+    task: str | Task | Case, preset: str | None = None, parameters: Mapping[str, Any] | None = None
+) -> Case:
+    if isinstance(task, Case):
+        return task
+    task = task if isinstance(task, Task) else get_task(task)
+    preset = task.presets[0] if preset is None else preset
+    if preset not in task.presets:
+        raise unknown(f"{task.name} preset", preset, task.presets)
+    return Case(task, preset, resolve_name(task.problem).from_preset(preset, parameters or {}))
+
+
+def make_problem(task: str, preset: str | None = None, **parameters: Any) -> "Problem":
+    """The validated, public description of a task: all that an agent may know beforehand."""
+    return make_case(task, preset, parameters).problem

@@ -1,0 +1,1 @@
+"""Post-storm repair (Kottmann, Kyriakidis, Dang and Sansavini, 2021)."""

@@ -1,0 +1,22 @@
+"""Comparing agents, reproducing papers, and measuring speed."""
+
+from gridward.eval.animation import watch
+from gridward.eval.comparing import compare
+from gridward.eval.comparison import AgentResult, Comparison
+from gridward.eval.demonstration import demo
+from gridward.eval.listing import list_tasks
+from gridward.eval.papers import reproduce
+from gridward.eval.report import Report
+from gridward.eval.speed import bench
+
+__all__ = [
+    "AgentResult",
+    "Comparison",
+    "Report",
+    "bench",
+    "compare",
+    "demo",
+    "list_tasks",
+    "reproduce",
+    "watch",
+]

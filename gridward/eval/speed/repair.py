@@ -1,0 +1,45 @@
+"""The speed and memory targets of `repair`."""
+
+from gridward.envs.registry import make_case
+from gridward.envs.repair.losses import Losses
+from gridward.envs.single import GridwardEnv
+from gridward.eval.speed.measures import (
+    Target,
+    in_own_process,
+    pandapower_per_second,
+    steps_per_second,
+)
+from gridward.eval.workers import Player
+
+
+def targets(seconds: float) -> list[Target]:
+    ours = steps_per_second(_uncached_env(), seconds)
+    theirs = pandapower_per_second("rundcopp", "case39", seconds)
+    solve_seconds, peak_mb = in_own_process(_solve_15_lines)
+    timings = f"{1e3 / ours:.3f} ms against {1e3 / theirs:.1f} ms"
+    return [
+        Target(
+            "Uncached DC step, times faster than rundcopp", ours / theirs, "at least", 100, timings
+        ),
+        Target(
+            "Exact optimum for 15 lines, seconds",
+            solve_seconds,
+            "at most",
+            60,
+            "slowest of 3 storms",
+        ),
+        Target("Exact optimum for 15 lines, peak MB", peak_mb, "at most", 1000, "whole process"),
+    ]
+
+
+def _uncached_env() -> GridwardEnv:
+    env = GridwardEnv("repair")
+    for part in vars(env._dynamics).values():
+        if isinstance(part, Losses):
+            part.delivery.cache_size = 0
+    return env
+
+
+def _solve_15_lines() -> float:
+    player = Player(make_case("repair", "ranked", {"damaged_lines": 15}), "clairvoyant")
+    return max(player.play(0, index).seconds for index in range(3))

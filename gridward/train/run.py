@@ -1,0 +1,62 @@
+"""A training run's folder, and `run.json`, which says how it was made and how far it got."""
+
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from gridward._version import __version__
+from gridward.envs.registry import Case, make_case
+from gridward.errors import GridwardError
+from gridward.files import PathLike, read_versioned, write_json
+
+RUN_FORMAT = 1
+
+
+def _versions() -> dict[str, str]:
+    packages = ("gymnasium", "stable-baselines3", "sb3-contrib", "torch", "numpy")
+    return {"gridward": __version__} | {name: version(name) for name in packages}
+
+
+@dataclass
+class Run:
+    """`history` holds the steps and the mean validation cost at each checkpoint."""
+
+    folder: Path
+    task: str
+    preset: str
+    parameters: dict[str, Any]  # those that differ from the preset's
+    algo: str
+    seed: int
+    steps: int
+    settings: dict[str, Any]
+    steps_done: int = 0
+    seconds: float = 0.0
+    reference_cost: float | None = None
+    history: list[dict[str, float]] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=_versions)
+
+    @classmethod
+    def open(cls, folder: PathLike) -> Self:
+        path = Path(folder) / "run.json"
+        if not path.exists():
+            raise GridwardError(f"{folder} holds no run.json, so it is not a training run.")
+        stored = read_versioned(path, RUN_FORMAT)
+        del stored["format"]
+        try:
+            return cls(Path(folder), **stored)
+        except TypeError as error:
+            raise GridwardError(f"{path} is damaged: {error}.") from error
+
+    def save(self) -> None:
+        stored = {"format": RUN_FORMAT} | asdict(self)
+        del stored["folder"]
+        write_json(self.folder / "run.json", stored)
+
+    def case(self) -> Case:
+        return make_case(self.task, self.preset, self.parameters)
+
+    @property
+    def best_cost(self) -> float | None:
+        """The validation cost of the policy that the folder holds."""
+        return min((entry["cost"] for entry in self.history), default=None)
