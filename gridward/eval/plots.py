@@ -25,7 +25,7 @@ def exceedance(axes: Axes, costs: Mapping[str, Any], unit: str) -> None:
     axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
     axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
     axes.tick_params(which="minor", labelleft=False)
-    axes.locator_params(axis="x", nbins=4)
+    axes.locator_params(axis="x", nbins=3)
 
 
 def intervals(

@@ -45,6 +45,7 @@ class LoadDelivery:
 
     def served_each_mw(self, outages: np.ndarray) -> np.ndarray:
         """`served_mw` for each row of a boolean matrix."""
+        outages = np.ascontiguousarray(outages)
         in_service(self.grid, outages[0] if len(outages) else None)
         cache = self._cache
         packed = np.packbits(outages, axis=1)

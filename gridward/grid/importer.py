@@ -39,6 +39,7 @@ def from_pandapower(net: Any, name: str | None = None) -> Grid:
 
 def _reduce(net: Any, name: str) -> Any:
     from pandapower.converter.pypower import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
 
     if not 2 <= len(net.bus) <= MAX_BUSES:
         raise GridwardError(f"{name} has {len(net.bus)} buses; Gridward takes 2 to {MAX_BUSES}.")
@@ -49,6 +50,8 @@ def _reduce(net: Any, name: str) -> Any:
     reduced.sgen["in_service"] = False  # or they would be netted against the loads
     try:
         to_ppc(reduced, init="flat", mode="pf", check_connectivity=False)
+        # That sets the options, but keeps only what is in service, which its lookups do not index.
+        reduced["_ppc"] = _pd2ppc(reduced)[0]
     except Exception as error:
         raise GridwardError(f"pandapower cannot convert {name}: {error}") from error
     return reduced

@@ -149,7 +149,9 @@ def _claims_table(seven: Costs, fixed: Costs, by_survey: dict[str, Costs]) -> Li
         "Waiting, and the quality of the aerial survey",
         {"Figure": "", "Paper": ".0%", "Ours": ".1%"},
         rows,
-        "The paper does not give the horizon of these studies; ours is 5.",
+        "The paper does not give the horizon of these studies; ours is 5. Under high damage one "
+        "repair usually outlasts our whole survey, so only the first choice rests on aerial "
+        "estimates, and a poor survey costs less than in the paper.",
     )
 
 

@@ -12,7 +12,7 @@ import gymnasium
 
 from gridward.envs.registry import TASKS, get_task
 from gridward.eval.report import Cell, Listing, Report
-from gridward.eval.speed.measures import steps_per_second
+from gridward.eval.speed.measures import rates, stepping
 from gridward.progress import progress_bar
 
 VECTOR_ENVS = 64
@@ -21,15 +21,15 @@ VECTOR_ENVS = 64
 def bench(task: str | None = None, *, quick: bool = False, progress: bool = False) -> Report:
     """Time one task's envs, or all, and check their targets. `quick` gives rough figures sooner."""
     tasks = [get_task(task)] if task else list(TASKS.values())
-    seconds = 0.05 if quick else 1.5
+    seconds = 0.05 if quick else 1.0
     ids = ["CartPole-v1", *(each.env_id(preset) for each in tasks for preset in each.presets)]
-    rates: list[list[Cell]] = []
+    speeds: list[list[Cell]] = []
     targets: list[list[Cell]] = []
     with progress_bar(len(ids) + len(tasks), progress) as show:
         for done, env_id in enumerate(ids):
             show(done, f"Timing {env_id}")
             envs = gymnasium.make(env_id), gymnasium.make_vec(env_id, 4 if quick else VECTOR_ENVS)
-            rates.append([env_id, *(steps_per_second(env, seconds) for env in envs)])
+            speeds.append([env_id, *rates(seconds, *map(stepping, envs))])
         for done, each in enumerate(tasks, len(ids)):
             show(done, f"Checking {each.name}")
             module = f"{__name__}.{each.name}"
@@ -47,7 +47,7 @@ def bench(task: str | None = None, *, quick: bool = False, progress: bool = Fals
         f"Measured on {platform.machine()} with {os.cpu_count()} cores, Python "
         f"{platform.python_version()} and Gymnasium {gymnasium.__version__}.",
         [
-            Listing("Steps per second", rate_columns, rates, "Random actions, resets included."),
+            Listing("Steps per second", rate_columns, speeds, "Random actions, resets included."),
             Listing("Targets", dict.fromkeys(target_columns, ""), targets),
         ],
     )

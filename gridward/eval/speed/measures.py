@@ -7,11 +7,13 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from statistics import median
 from typing import Any, Literal
 
-ROUNDS = 5
+ROUNDS = 9
+Work = Callable[[], int]  # does something, and says how many units of it
 
 
 @dataclass(frozen=True)
@@ -29,55 +31,72 @@ class Target:
         )
 
 
-def calls_per_second(call: Callable[[], object], seconds: float) -> float:
-    """The median of a few rounds, after a first call that may compile or import."""
-    call()
-    rates = []
-    for _ in range(ROUNDS):
-        count, batch, began = 0, 1, time.perf_counter()
-        while (elapsed := time.perf_counter() - began) < seconds / ROUNDS:
-            for _ in range(batch):
-                call()
-            count, batch = count + batch, 1 + count // 8
-        rates.append(count / elapsed)
-    return median(rates)
+def rates(seconds: float, *works: Work) -> list[float]:
+    """Units of each work per second: the median of rounds in which they take turns.
+
+    Taking turns keeps ratios true when the machine's speed drifts. A first call, which may compile
+    or import, is not timed.
+    """
+    for work in works:
+        work()
+    rounds: list[list[float]] = []
+    deadline = time.perf_counter() + seconds * len(works)
+    while not rounds or time.perf_counter() < deadline:
+        rounds.append([_rate(work, seconds / ROUNDS) for work in works])
+    return [median(column) for column in zip(*rounds, strict=True)]
 
 
-def steps_per_second(env: Any, seconds: float) -> float:
-    """A single or vector env's steps, resets included, under actions drawn beforehand.
+def _rate(work: Work, seconds: float) -> float:
+    units, began = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - began) < seconds or not units:
+        units += work()
+    return units / elapsed
 
-    The actions ignore masks, so that drawing them costs no time in the loop.
+
+def stepping(env: Any) -> Work:
+    """Steps of a single or vector env, in whole episodes so that resets get their true share.
+
+    The actions are drawn beforehand and ignore masks, so that choosing them takes no time.
     """
     env.action_space.seed(0)
-    vector = hasattr(env, "num_envs")
-    actions = [env.action_space.sample() for _ in range(61 if vector else 1009)]
+    count = getattr(env, "num_envs", 0)
+    actions = cycle([env.action_space.sample() for _ in range(61 if count else 1009)])
     env.reset(seed=0)
-    turn = 0
 
-    def step() -> None:
-        nonlocal turn
-        turn += 1
-        _, _, terminated, truncated, _ = env.step(actions[turn % len(actions)])
-        if not vector and (terminated or truncated):
-            env.reset()
+    def single() -> int:
+        steps, terminated, truncated = 0, False, False
+        while not (terminated or truncated):
+            _, _, terminated, truncated, _ = env.step(next(actions))
+            steps += 1
+        env.reset()
+        return steps
 
-    for _ in range(200):  # past the first resets, and the compiling that they bring
-        step()
-    return calls_per_second(step, seconds) * (env.num_envs if vector else 1)
+    def vector() -> int:
+        steps, terminated, truncated = 0, [False], [False]
+        while not (terminated[0] or truncated[0]):
+            _, _, terminated, truncated, _ = env.step(next(actions))
+            steps += count
+        return steps
+
+    return vector if count else single
 
 
-def pandapower_per_second(function: str, case: str, seconds: float) -> float:
+def pandapower_calls(function: str, case: str) -> Work:
     import pandapower
     import pandapower.networks
 
-    net = getattr(pandapower.networks, case)()
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.ERROR)  # it warns about the case's own voltage limits on every call
-    try:
-        return calls_per_second(lambda: getattr(pandapower, function)(net), seconds)
-    finally:
-        logger.setLevel(level)
+    net, logger = getattr(pandapower.networks, case)(), logging.getLogger("pandapower")
+
+    def call() -> int:
+        level = logger.level
+        logger.setLevel(logging.ERROR)  # it warns about the case's own voltage limits each time
+        try:
+            getattr(pandapower, function)(net)
+        finally:
+            logger.setLevel(level)
+        return 1
+
+    return call
 
 
 def in_own_process(job: Callable[[], Any]) -> tuple[Any, float]:

@@ -6,15 +6,15 @@ from gridward.envs.single import GridwardEnv
 from gridward.eval.speed.measures import (
     Target,
     in_own_process,
-    pandapower_per_second,
-    steps_per_second,
+    pandapower_calls,
+    rates,
+    stepping,
 )
 from gridward.eval.workers import Player
 
 
 def targets(seconds: float) -> list[Target]:
-    ours = steps_per_second(_uncached_env(), seconds)
-    theirs = pandapower_per_second("rundcopp", "case39", seconds)
+    ours, theirs = rates(seconds, stepping(_uncached_env()), pandapower_calls("rundcopp", "case39"))
     solve_seconds, peak_mb = in_own_process(_solve_15_lines)
     timings = f"{1e3 / ours:.3f} ms against {1e3 / theirs:.1f} ms"
     return [

@@ -1,0 +1,176 @@
+import copy
+from dataclasses import dataclass
+from functools import cache
+
+import gymnasium
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gridward
+from gridward import GridwardError
+from gridward.agents import play
+from gridward.baselines import make_agent
+from gridward.baselines.repair import exact, search
+from gridward.baselines.repair.situation import Situation
+
+EVERYONE = "random,greedy,open-loop,mpc-1,mpc-2,mpc-3,mpc-4,mpc-5,mpc,clairvoyant"
+
+
+def least_cost(env, mask):
+    """Brute force over every legal action of the env itself, waiting included."""
+    best = np.inf
+    shared = (env.problem, env.spec, env._case, env._dynamics._losses, env._dynamics.tables)
+    shared += (env.observation_space, env.action_space, env._dynamics.actions, env.np_random)
+    for action in np.flatnonzero(mask):
+        branch = copy.deepcopy(env, {id(part): part for part in shared})
+        *_, done, _, info = branch.step(action)
+        best = min(best, info["cost"] if done else least_cost(branch, info["action_mask"]))
+    return best
+
+
+@pytest.mark.parametrize("switching", [False, True])
+def test_clairvoyant_equals_brute_force_on_small(switching):
+    env = gymnasium.make("gridward/Repair-Small-v0", switching=switching)
+    agent = make_agent("clairvoyant", env.problem)
+    for seed in range(12):
+        best = least_cost(env, env.reset(seed=seed)[1]["action_mask"])
+        assert play(env, agent, seed, clairvoyant=True).cost == pytest.approx(best, abs=1e-9)
+
+
+@dataclass
+class AnyLosses:
+    table: np.ndarray
+
+    def loss_mw(self, branches, repaired):
+        return self.table[repaired]
+
+
+def any_situation(seed, lines=5):
+    """Long surveys, and losses that rise and fall at will as lines come back."""
+    random = np.random.default_rng(seed)
+    road_h = random.uniform(0, 4, (6, 6))
+    return Situation(
+        rows=np.arange(lines),
+        ends=random.integers(6, size=(lines, 2)),
+        repair_h=random.uniform(0, 4, lines),
+        ready_h=random.uniform(0, 25, lines) * (random.random(lines) < 0.8),
+        crew_bus=np.array([0]),
+        crew_free_h=np.zeros(1),
+        crew_line=np.array([-1]),
+        road_h=road_h,
+        losses=AnyLosses(random.choice([0.0, 1.0, 5.0, 40.0], 2**lines)),
+        storm=np.arange(lines),
+    )
+
+
+def enumerate_plans(s, horizon, may_wait=True):
+    @cache
+    def to_go(repaired, bus, clock_h):
+        if repaired.bit_count() == horizon:
+            return 0.0
+        loss, options = s.losses.table[repaired], []
+        for k in (k for k in s.rows.tolist() if not repaired >> k & 1):
+            for near, far in (s.ends[k], s.ends[k][::-1]):
+                end_h = max(clock_h + s.road_h[bus, near], s.ready_h[k]) + s.repair_h[k]
+                options.append(loss * (end_h - clock_h) + to_go(repaired | 1 << k, far, end_h))
+        if may_wait and (s.ready_h > clock_h).any():
+            end_h = s.ready_h[s.ready_h > clock_h].min()
+            options.append(loss * (end_h - clock_h) + to_go(repaired, bus, end_h))
+        return min(options)
+
+    return to_go(0, 0, 0.0)
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 10**6), st.integers(1, 5))
+def test_labels_lose_no_plan_when_repairs_can_raise_the_loss(seed, horizon):
+    situation = any_situation(seed)
+    assert exact.best_plan(situation, horizon).cost == pytest.approx(
+        enumerate_plans(situation, horizon)
+    )
+
+
+def test_waiting_before_a_harmful_repair_is_found():
+    situations = [any_situation(seed) for seed in range(20)]
+    assert any(
+        exact.best_plan(s, 5).cost < enumerate_plans(s, 5, may_wait=False) - 1 for s in situations
+    )
+
+
+@pytest.mark.parametrize(
+    ("preset", "episodes", "parameters"),
+    [
+        ("small", 300, {}),
+        ("paper", 60, {}),
+        ("paper", 20, {"switching": True}),
+        ("small", 10, {"flow": "lpac"}),
+        ("ranked", 6, {}),
+    ],
+)
+def test_no_agent_beats_the_bound_in_any_episode(preset, episodes, parameters):
+    results = gridward.compare("repair", preset, agents=EVERYONE, episodes=episodes, **parameters)
+    assert not results.failures
+    for agent in results.agents:
+        assert np.all(np.array(agent.costs) >= np.array(results["clairvoyant"].costs) - 1e-9)
+        assert agent.illegal_actions == 0
+
+
+def test_with_a_perfect_survey_mpc_is_clairvoyant():
+    results = gridward.compare("repair", agents="mpc,bound", episodes=40, survey="perfect")
+    np.testing.assert_allclose(results["mpc"].costs, results["bound"].costs, rtol=1e-6)
+
+
+def test_mpc_1_is_shortest_job_first():
+    env = gymnasium.make("gridward/Repair-Table2-v0")
+    agent = make_agent("mpc-1", env.problem)
+    for seed in range(20):
+        observation, info = env.reset(seed=seed)
+        lines = env.problem.decode(observation)["lines"]
+        road_h = np.column_stack([lines["road_from_h"], lines["road_to_h"]])
+        job_h = (np.maximum(road_h.T, lines["survey_left_h"]) + lines["estimate_h"]).T.ravel()
+        agent.reset(0)
+        assert job_h[agent.act(observation, info["action_mask"])] == pytest.approx(job_h.min())
+
+
+def test_open_loop_moves_no_crew_before_the_survey_ends():
+    env = gymnasium.make("gridward/Repair-v0")
+    episode = play(env, make_agent("open-loop", env.problem), 4)
+    assert env._dynamics.lines["sent_h"].min() == episode.metrics["survey_end_h"]
+
+
+def test_the_rule_costs_over_5_percent_more_than_the_reference_on_ranked():
+    results = gridward.compare("repair", "ranked", agents="rule,reference", episodes=150)
+    assert results["rule"].gap_ci95[0] > 0.05
+
+
+def test_the_search_prices_a_list_as_the_env_does():
+    env = gymnasium.make("gridward/Repair-v0", crews=3, survey="perfect", damaged_lines=10)
+    for seed in range(10):
+        observation, _ = env.reset(seed=seed)
+        plan, promised = 2 * np.random.default_rng(seed).permutation(10) + seed % 2, []
+        for taken in range(10):
+            situation = Situation.read(
+                env.problem, env._dynamics._losses, observation, "expected_h"
+            )
+            rest = 2 * situation.rows.searchsorted(plan[taken:] // 2) + seed % 2
+            promised.append(env._dynamics.cost[0] + search.costs(situation, rest[None])[0])
+            observation, *_, info = env.step(situation.action(search.first_job(situation, rest)))
+        np.testing.assert_allclose(promised, info["cost"], rtol=1e-5)
+
+
+def test_with_several_crews_search_beats_the_rule_and_claims_no_optimum():
+    setting = {"crews": 3, "episodes": 30}
+    results = gridward.compare("repair", "ranked", agents="rule,reference", **setting)
+    assert results["rule"].gap_ci95[0] > 0
+    assert results["reference"].metrics["used_search"] == 1
+    with pytest.raises(GridwardError, match="only for one crew"):
+        gridward.compare("repair", agents="bound", **setting)
+
+
+def test_past_16_lines_the_bound_refuses_and_the_reference_searches():
+    with pytest.raises(GridwardError, match="at most 16 lines"):
+        gridward.compare("repair", agents="bound", damaged_lines=17)
+    results = gridward.compare("repair", agents="mpc-2,mpc", episodes=1, damaged_lines=17)
+    assert [agent.metrics["used_search"] for agent in results.agents] == [0, 1]

@@ -1,0 +1,111 @@
+import json
+import sys
+
+import pytest
+
+from gridward.cli import main
+
+
+@pytest.fixture
+def gridward(monkeypatch, capfd, tmp_path):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gridward", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return (stop.value.code, *capfd.readouterr())
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    return run
+
+
+def test_list_shows_ids_and_aliases(gridward):
+    code, text, _ = gridward("list")
+    assert code == 0
+    assert "gridward/Repair-Ranked-v0" in text
+    agents = json.loads(gridward("list", "repair", "--json")[1])["tasks"][0]["agents"]
+    assert {a["name"]: a["aliases"] for a in agents}["mpc"] == ["reference"]
+
+
+def test_grid_without_table_2(gridward):
+    command = ("grid", "ieee39", "--without", "3-4,3-18,14-15,15-16,16-17,16-19,17-18")
+    assert "5,776.2 of 6,254.2 MW" in gridward(*command)[1]
+    document = json.loads(gridward(*command, "--json")[1])
+    assert (document["buses"], len(document["branches"])) == (39, 46)
+    assert {"from": 3, "to": 4, "flow_mw": 0, "rating_mw": 500}.items() <= document["branches"][
+        5
+    ].items()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_json_is_alone_on_standard_output(gridward, workers):
+    code, text, errors = gridward(
+        *("compare", "repair", "--agents", "toy:chatty,toy:raises,mpc", "--episodes", 2, "--json"),
+        *("--grid", "ieee14", "--set", "damaged_lines=1-2,1-5", "--set", "switching=true"),
+        *("--workers", workers, "--out", "results"),
+    )
+    document = json.loads(text)
+    assert document["parameters"] == {
+        "grid": "ieee14",
+        "damaged_lines": ["1-2", "1-5"],
+        "switching": True,
+    }
+    assert [agent["name"] for agent in document["agents"]] == ["toy:chatty", "mpc"]
+    assert code == 1
+    assert "toy:raises failed: KeyError" in errors
+
+
+def test_an_agent_in_the_working_folder_is_found(gridward, tmp_path):
+    (tmp_path / "my_own_agent.py").write_text("make = lambda problem: lambda seen, mask: 0\n")
+    code, text, _ = gridward("compare", "repair", "--agents", "my_own_agent:make", "--episodes", 2)
+    assert code == 0
+    assert "custom" in text
+
+
+def test_train_then_watch(gridward, tmp_path):
+    for folder in ("repair-small", "repair-small-2"):
+        assert (
+            f"runs/{folder}." in gridward("train", "repair", "--preset", "small", "--steps", 1)[1]
+        )
+    watch = (
+        "watch",
+        "repair",
+        "--preset",
+        "small",
+        "--agent",
+        "runs/repair-small",
+        "--out",
+        "a.gif",
+    )
+    assert gridward(*watch)[0] == 0
+    assert (tmp_path / "a.gif").read_bytes().startswith(b"GIF89a")
+    assert "a.gif exists" in gridward(*watch)[2]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("compare repiar", "Did you mean 'repair'"),
+        ("compare repair --set crews", "KEY=VALUE"),
+        ("compare repair --set seed=3", "Unknown parameter 'seed'"),
+        ("compare repair --set crews=1 --set crews=2", "twice"),
+        ("compare repair --set crews=[red]", "'[red]'"),
+        ("compare repair --episodes -4", "episodes must be"),
+        ("compare repair --out /dev/null/results", "not a writable folder"),
+        ("train repair --algo sac", "Unknown algorithm"),
+        ("train repair --resume", "--out"),
+        ("train repair --resume --out nowhere", "no run.json"),
+        ("watch repair --out a.png", ".gif"),
+        ("watch repair --agent toy:raises --out a.gif", "KeyError"),
+        ("grid ieee40", "Unknown grid"),
+        ("grid ieee39 --without 1-3", "no branch 1-3"),
+        ("reproduce storms", "Unknown task"),
+        ("bench storms", "Unknown task"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(gridward, tmp_path, command, message):
+    code, text, errors = gridward(*command.split())
+    assert (code, text) == (2, "")
+    assert message in errors
+    assert errors.count("\n") == 1
+    assert not list(tmp_path.iterdir())

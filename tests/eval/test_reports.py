@@ -1,0 +1,59 @@
+import json
+from functools import partial
+
+import numpy as np
+import pytest
+
+import gridward
+from gridward.eval.papers.repair import gains
+from gridward.eval.report import Listing, Report, show
+from gridward.eval.speed import all_met
+from gridward.eval.speed.measures import Target, in_own_process
+
+
+@pytest.mark.parametrize(
+    ("value", "spec", "text"),
+    [
+        (1234567.8, "", "1,234,568"),
+        (0.012345, "", "0.01235"),
+        (0, "", "0"),
+        (-1e-9, "+.1%", "+0.0%"),
+        ((0.1, 0.25), ".0%", "10% to 25%"),
+        (None, "", "-"),
+    ],
+)
+def test_numbers_are_shown_plainly(value, spec, text):
+    assert show(value, spec) == text
+
+
+def test_eq_18_leaves_out_storms_that_cost_nothing():
+    assert gains(np.array([5.0, 0.0, 12.0]), np.array([10.0, 0.0, 8.0])).tolist() == [0.5, -0.5]
+
+
+def test_reproduce_repair_has_every_study(tmp_path):
+    gridward.reproduce("repair", quick=True).save(tmp_path)
+    horizons, marginal, _ = json.loads((tmp_path / "report.json").read_text())["tables"]
+    assert [row["Lines"] for row in marginal["rows"]] == [7, 12, 15]
+    fifth = [row for row in horizons["rows"] if row["Agent"] == "mpc-5"]
+    assert [row["Paper's gain"] for row in fifth] == [0.78, 0.71, 0.68]
+    assert all(0.4 < row["Mean gain"] < 0.9 for row in fifth)
+    assert (tmp_path / "report.html").read_text().count("<img") == 4
+
+
+def test_bench_reports_each_target_without_judging_the_clock():
+    rates, targets = gridward.bench("repair", quick=True).to_dict()["tables"]
+    assert [row["Env"] for row in rates["rows"]][:2] == ["CartPole-v1", "gridward/Repair-v0"]
+    assert [row["Target"] for row in targets["rows"]] == [100, 60, 1000]
+    assert all(row["Measured"] > 0 for row in targets["rows"])
+
+
+def test_a_missed_target_fails_the_check():
+    met = [Target("", 5, side, 10, "").met for side in ("at most", "at least")]
+    assert met == [True, False]
+    assert not all_met(Report("", "", [Listing("Targets", {"Met": ""}, [[flag] for flag in met])]))
+
+
+def test_peak_memory_is_the_jobs_own():
+    _, idle_mb = in_own_process(dict)
+    _, busy_mb = in_own_process(partial(exec, "b'x' * 300_000_000"))
+    assert idle_mb < 300 < busy_mb < 300 + idle_mb

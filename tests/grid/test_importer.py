@@ -1,0 +1,103 @@
+import copy
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as networks
+import pytest
+from oracles import CASES, pandapower_case
+
+from gridward import GridwardError
+from gridward.grid import LoadDelivery, dc_flow, load_grid
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_built_in_grids_are_what_the_importer_makes(name):
+    ours, imported = load_grid(name), load_grid(pandapower_case(name))
+    assert ours.branch_names == imported.branch_names
+    np.testing.assert_allclose(ours.susceptance_mw, imported.susceptance_mw)
+    np.testing.assert_allclose(ours.branches.rating_mw, imported.branches.rating_mw)
+    np.testing.assert_allclose(ours.buses.load_mw, imported.buses.load_mw)
+    np.testing.assert_allclose(ours.positions_km, imported.positions_km, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        networks.example_simple,
+        networks.example_multivoltage,
+        networks.create_cigre_network_mv,
+        networks.create_cigre_network_hv,
+        networks.create_cigre_network_lv,
+        networks.mv_oberrhein,
+        networks.case33bw,
+        networks.case89pegase,
+        networks.case300,
+    ],
+)
+def test_angles_match_pandapower_on_its_own_networks(make):
+    net = make()
+    grid = load_grid(net)
+    pp.rundcpp(net)
+    named = all(str(name).isdecimal() for name in net.bus.name)
+    numbers = net.bus.name.astype(int) if named else net.bus.index
+    theirs = dict(zip(numbers, np.radians(net.res_bus.va_degree), strict=True))
+    own = np.isin(grid.buses.number, list(theirs))
+    expected = [theirs[number] for number in grid.buses.number[own]]
+    np.testing.assert_allclose(dc_flow(grid).angle_rad[own], expected, rtol=0, atol=1e-8)
+    delivery = LoadDelivery(grid)
+    assert 0 < delivery.served_mw() == pytest.approx(delivery.served_by_bus_mw().sum(), abs=1e-5)
+
+
+def feeder():
+    net = pp.create_empty_network()
+    buses = [pp.create_bus(net, 110, index=index) for index in (10, 25, 7)]
+    pp.create_ext_grid(net, buses[0])
+    for a, b, km in ((10, 25, 30), (25, 7, 12)):
+        pp.create_line_from_parameters(net, a, b, km, 0.1, 0.4, 10, max_i_ka=0.5)
+    pp.create_load(net, 7, 120, scaling=0.9)
+    pp.create_sgen(net, 7, 5)
+    return net
+
+
+def test_users_numbers_lengths_ratings_and_static_generators_carry_over():
+    net = feeder()
+    before = copy.deepcopy(net)
+    grid = load_grid(net)
+    assert pp.toolbox.nets_equal(net, before)
+    assert grid.branch_names == ("7-25", "10-25")
+    assert grid.branches.length_km.tolist() == [12, 30]
+    assert grid.load_mw == 108
+    assert LoadDelivery(grid).served_mw() == pytest.approx(np.sqrt(3) * 110 * 0.5 + 5)
+    assert LoadDelivery(grid).served_mw(grid.outage("7-25")) == 5
+
+
+def test_a_bus_out_of_service_is_dropped_and_a_stranded_load_is_kept():
+    net = feeder()
+    pp.create_load(net, pp.create_bus(net, 110, index=3), 11)
+    pp.create_load(net, pp.create_bus(net, 110, index=4, in_service=False), 13)
+    pp.create_line_from_parameters(net, 4, 25, 5, 0.1, 0.4, 10, max_i_ka=0.5)
+    grid = load_grid(net)
+    assert dict(zip(grid.buses.number, grid.buses.load_mw, strict=True)) == {
+        3: 11,
+        7: 108,
+        10: 0,
+        25: 0,
+    }
+    assert grid.branch_names == ("7-25", "10-25")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda net: pp.create_dcline(net, 10, 7, 5, 0, 0, 1, 1), "dcline"),
+        (lambda net: net.line.__setitem__("x_ohm_per_km", 0.0), "7-25 .* no reactance"),
+        (lambda net: net.line.__setitem__("in_service", False), "no branch in service"),
+        (lambda net: net.load.__setitem__("p_mw", np.nan), "bus 7"),
+        (lambda net: pp.create_buses(net, 3000, 110), "2 to 3000"),
+    ],
+)
+def test_what_cannot_be_modelled_is_refused(spoil, message):
+    net = feeder()
+    spoil(net)
+    with pytest.raises(GridwardError, match=message):
+        load_grid(net)

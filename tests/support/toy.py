@@ -1,0 +1,79 @@
+"""A task from outside the package, in each kind of action space, and some agents for it."""
+
+import os
+from typing import ClassVar, Literal
+
+import numpy as np
+from gymnasium import spaces
+
+from gridward.envs import Column, Dynamics, Problem, Table, Task, register
+from gridward.envs.seeds import generator
+
+
+class ToyProblem(Problem):
+    kind: Literal["multi", "box"] = "multi"
+    presets: ClassVar = {"multi": {}, "box": {"kind": "box"}}
+
+    @property
+    def cost_scale(self):
+        return 4.0
+
+    def observation_tables(self):
+        return {"status": Table(None, {"target": Column(2), "turn": Column(3)})}
+
+    def action_space(self):
+        return spaces.MultiDiscrete([3, 2]) if self.kind == "multi" else spaces.Box(-1, 1, (2,))
+
+
+class ToyDynamics(Dynamics):
+    """Three turns to name a target. Choice 1 of the first dimension is always masked."""
+
+    def begin(self, rows):
+        for row in rows:
+            self.seen["status"][row] = (generator(self.keys[row]).uniform(0, 2), 0)
+        self.mask[:, 1:2] = 0
+
+    def advance(self, rows, actions):
+        status = self.seen["status"]
+        self.cost[rows] += np.abs(actions[rows, 0] - status["target"][rows]) + actions[rows, 1] ** 2
+        status["turn"][rows] += 1
+        self.done[rows] = status["turn"][rows] == 3
+
+    def metrics(self, rows):
+        return {"target": self.seen["status"]["target"][rows].astype(float)}
+
+
+TOY = Task("toy", "Name a target", "points", ("multi", "box"), "toy:ToyProblem", "toy:ToyDynamics")
+
+
+def registered():
+    """Register the task for the length of a fixture."""
+    import gymnasium
+
+    from gridward.envs.registry import TASKS
+
+    register(TOY)
+    yield TOY
+    del TASKS["toy"]
+    for preset in TOY.presets:
+        del gymnasium.registry[TOY.env_id(preset)]
+
+
+def first_legal(problem):
+    return lambda observation, mask: int(np.argmax(mask))
+
+
+def chatty(problem):
+    print("noise on standard output")
+    return first_legal(problem)
+
+
+def raises(problem):
+    def act(observation, mask):
+        raise KeyError("<b>lost</b>")
+
+    return act
+
+
+def kills_its_process(problem):
+    os._exit(1)

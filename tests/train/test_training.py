@@ -1,0 +1,137 @@
+import json
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandapower.networks
+import pytest
+import toy
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import gridward
+from gridward import GridwardError
+from gridward.agents import play
+from gridward.baselines import make_agent
+from gridward.envs import GridwardEnv
+from gridward.envs.seeds import derive_seed
+from gridward.train import Run, train
+from gridward.train.learning import build_model
+
+toy_task = pytest.fixture(toy.registered, name="toy_task")
+
+
+def weights(run):
+    return dict(np.load(run.folder / "policy.npz"))
+
+
+def test_a_short_demo_beats_random_and_open_loop(tmp_path):
+    results = gridward.demo(tmp_path, steps=12_000, episodes=60)
+    for rival in ("random", "open-loop"):
+        assert results.difference("policy", rival)[1][1] < 0
+    assert "policy, episode by episode" in (tmp_path / "report.html").read_text()
+
+    run = Run.open(tmp_path / "policy")
+    logged = {}
+    for name in ("policy", "reference"):
+        events = EventAccumulator(str(run.folder / "tensorboard" / name)).Reload()
+        logged[name] = [event.value for event in events.Scalars("validation/cost")]
+    assert logged["policy"] == pytest.approx([entry["cost"] for entry in run.history])
+    assert logged["reference"] == pytest.approx([run.reference_cost] * 2)
+
+
+@pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "a2c", "dqn"])
+def test_the_stored_policy_is_the_best_checkpoint(tmp_path, algo):
+    run = train("repair", "small", algo=algo, steps=5000, out=tmp_path)
+    env = GridwardEnv("repair", "small")
+    agent = make_agent(tmp_path, env.problem)
+    costs = [play(env, agent, derive_seed("validation", 0, index)).cost for index in range(100)]
+    assert np.mean(costs) == pytest.approx(run.best_cost)
+    longer = train("repair", steps=run.steps_done + 1, out=tmp_path, resume=True)
+    assert longer.history[:-1] == run.history
+
+
+def test_a_seed_fixes_the_policy_and_training_stays_in_its_own_seeds(tmp_path):
+    runs = [
+        train("repair", "small", steps=1, seed=s, out=tmp_path / n)
+        for n, s in zip("abc", (1, 1, 2**127), strict=True)
+    ]
+    a, b, c = (np.concatenate([w.ravel() for w in weights(run).values()]) for run in runs)
+    assert np.array_equal(a, b)
+    assert not np.array_equal(a, c)
+    env = build_model(runs[2]).get_env()
+    env.reset()
+    assert set(env._dynamics.keys[:, 1] >> 61) == {1}
+
+
+def test_a_killed_run_resumes_from_its_checkpoint(tmp_path):
+    command = [sys.executable, "-m", "gridward", "train", "repair", "--out", str(tmp_path)]
+    with subprocess.Popen([*command, "--preset", "small", "--steps", "60000"]) as process:
+        while process.poll() is None and not (
+            (tmp_path / "run.json").exists() and Run.open(tmp_path).history
+        ):
+            time.sleep(0.02)
+        process.kill()
+    killed = Run.open(tmp_path)
+    assert 0 < killed.steps_done < 60_000
+    subprocess.run([*command, "--resume"], check=True)
+    finished = Run.open(tmp_path)
+    assert finished.history[: len(killed.history)] == killed.history
+    assert 60_000 <= finished.steps_done < 60_000 + 4096
+    assert train("repair", out=tmp_path, resume=True).history == finished.history
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return train(
+        "repair",
+        "small",
+        steps=1,
+        out=tmp_path_factory.mktemp("run"),
+        grid=pandapower.networks.case9(),
+    )
+
+
+def test_a_run_keeps_its_own_grid(run):
+    assert len(Run.open(run.folder).case().problem.grid.buses) == 9
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "in use"),
+        ({"resume": True, "algo": "dqn"}, "started with algo maskable-ppo"),
+        ({"resume": True, "crews": 2}, "started with crews 1"),
+        ({"resume": True, "preset": "paper"}, "started with preset small"),
+    ],
+)
+def test_a_run_is_never_overwritten_or_changed_midway(run, arguments, message):
+    before = (run.folder / "run.json").read_bytes()
+    with pytest.raises(GridwardError, match=message):
+        train("repair", out=run.folder, **arguments)
+    assert (run.folder / "run.json").read_bytes() == before
+
+
+def test_a_policy_says_when_it_does_not_fit(run):
+    with pytest.raises(GridwardError, match=r"trained with observations .*\[4, 10\]"):
+        gridward.compare("repair", agents=[run.folder])
+
+
+def test_damaged_pickled_or_newer_policies_are_refused(run, tmp_path):
+    problem, description = run.case().problem, json.loads((run.folder / "policy.json").read_text())
+    (tmp_path / "policy.json").write_text(json.dumps(description))
+    np.savez(tmp_path / "policy.npz", **dict.fromkeys(weights(run), np.array([{}])))
+    with pytest.raises(GridwardError, match=r"damaged.*pickle"):
+        make_agent(tmp_path, problem)
+    (tmp_path / "policy.json").write_text(json.dumps(description | {"format": 99}))
+    with pytest.raises(GridwardError, match="Upgrade"):
+        make_agent(tmp_path, problem)
+
+
+@pytest.mark.parametrize(("preset", "algo"), [("multi", "maskable-ppo"), ("box", "ppo")])
+def test_the_algorithm_follows_the_action_space(toy_task, tmp_path, preset, algo):
+    with pytest.raises(GridwardError, match="dqn needs a Discrete"):
+        train("toy", preset, algo="dqn", out=tmp_path)
+    assert train("toy", preset, steps=20_000, out=tmp_path).algo == algo
+    results = gridward.compare("toy", preset, agents={"policy": tmp_path, "random": "random"})
+    assert results.difference("policy", "random")[1][1] < 0
