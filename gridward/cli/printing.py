@@ -1,6 +1,7 @@
 """Results on standard output. Users' text is printed as it is, never as markup."""
 
 import json
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from gridward.eval.report import Listing
 
 _PIPE_WIDTH = 140
+_WRAP_BEYOND = 36  # a longer cell may take several lines
 
 
 def _console() -> Console:
@@ -33,16 +35,34 @@ def print_heading(title: str, summary: str) -> None:
 
 def print_table(listing: "Listing") -> None:
     console = _console()
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading, numeric in zip(listing.columns, listing.numeric, strict=True):
-        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
-    for row in listing.text:
-        table.add_row(*row)
+    headings, numeric, text = list(listing.columns), listing.numeric, listing.text
+    widths = [
+        max(*map(len, heading.split()), *(min(len(row[k]), _WRAP_BEYOND) for row in text), 0)
+        for k, heading in enumerate(headings)
+    ]
     console.print()
     console.print(listing.title, style="bold")
-    console.print(table)
+    for number, block in enumerate(_blocks(widths, console.width)):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for k in block:
+            justify: Any = "right" if numeric[k] else "left"
+            heading = textwrap.fill(headings[k], max(widths[k], 1))
+            table.add_column(heading, justify=justify, overflow="fold", min_width=widths[k])
+        for row in text:
+            table.add_row(*(row[k] for k in block))
+        console.print(*([""] if number else []), table)
     if listing.note:
         console.print(listing.note, style="dim")
+
+
+def _blocks(widths: list[int], room: int) -> list[list[int]]:
+    """Columns in groups that fit the terminal. Each group starts with the first column."""
+    blocks = [[0]]
+    for k in range(1, len(widths)):
+        if len(blocks[-1]) > 1 and sum(widths[j] + 2 for j in blocks[-1]) + widths[k] > room:
+            blocks.append([0])
+        blocks[-1].append(k)
+    return blocks
 
 
 def print_report(report: "Report") -> None:
