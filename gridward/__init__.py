@@ -13,7 +13,7 @@ from gridward.errors import GridwardError
 if TYPE_CHECKING:
     from gridward.agents import Agent
     from gridward.envs.registry import make_problem
-    from gridward.eval import bench, compare, demo, list_tasks, reproduce, watch
+    from gridward.eval import bench, compare, demo, list_tasks, plan, reproduce, watch
     from gridward.grid import describe_grid, load_grid
 
 _HOMES = {
@@ -25,6 +25,7 @@ _HOMES = {
     "list_tasks": "gridward.eval",
     "load_grid": "gridward.grid",
     "make_problem": "gridward.envs.registry",
+    "plan": "gridward.eval",
     "reproduce": "gridward.eval",
     "watch": "gridward.eval",
 }
@@ -40,6 +41,7 @@ __all__ = [
     "list_tasks",
     "load_grid",
     "make_problem",
+    "plan",
     "reproduce",
     "watch",
 ]

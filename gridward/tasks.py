@@ -25,3 +25,21 @@ _register(
     "MWh",
     ("paper", "table2", "small", "ranked", "crews"),
 )
+_register(
+    "maintenance",
+    "Maintain one wearing component through a year with a hurricane season",
+    "$",
+    ("paper", "small", "ranked"),
+)
+_register(
+    "hardening",
+    "Inspect, maintain and harden a transformer whose condition is hidden",
+    "$",
+    ("paper", "permanent", "small", "ranked"),
+)
+_register(
+    "fleet",
+    "Share a budget and a few crews among a grid's assets, under El Niño seasons",
+    "$",
+    ("ranked", "small", "ieee118"),
+)

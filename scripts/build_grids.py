@@ -1,4 +1,4 @@
-"""Write the built-in grids from pandapower's copies of the IEEE cases.
+"""Write the built-in grids from pandapower's copies of the IEEE cases, and from tables.
 
 Released env ids depend on these files, so run this to add a grid and never to change one.
 """
@@ -34,9 +34,36 @@ def corrected(grid: Grid) -> Grid:
     return replace(grid, branches=branches)
 
 
+def thesis6() -> pandapower.pandapowerNet:
+    """Appendix B and section 5.4 of Arab (2015), at peak load. It gives no AC data."""
+    net = pandapower.create_empty_network(sn_mva=100)
+    pandapower.create_buses(net, 6, vn_kv=138, index=range(1, 7))
+    for a, b, x_pu, rating_mw in (
+        (1, 2, 0.170, 200),
+        (2, 3, 0.037, 100),
+        (1, 4, 0.258, 100),
+        (2, 4, 0.197, 100),
+        (4, 5, 0.037, 100),
+        (5, 6, 0.140, 100),
+        (3, 6, 0.018, 100),
+    ):
+        ohm, ka = x_pu * 138**2 / 100, rating_mw / (138 * np.sqrt(3))
+        pandapower.create_line_from_parameters(net, a, b, 1, 0, ohm, 0, ka)
+    pandapower.create_loads(net, [3, 4, 5], 260 * np.array([0.2, 0.4, 0.4]))
+    for bus, p_mw, low, high, price in (
+        (1, 160, 100, 220, 35.09),
+        (2, 60, 10, 100, 38.05),
+        (6, 40, 10, 40, 46.02),
+    ):
+        unit = pandapower.create_gen(net, bus, p_mw, min_p_mw=low, max_p_mw=high, slack=bus == 1)
+        pandapower.create_poly_cost(net, unit, "gen", price)
+    return net
+
+
 for name in BUILT_IN:
     path = Path(__file__).parents[1] / f"gridward/grid/data/{name}.json"
     if not path.exists():
         case = "case6ww" if name == "ieee6" else name.replace("ieee", "case")
-        grid = corrected(from_pandapower(getattr(pandapower.networks, case)(), name))
+        net = thesis6() if name == "thesis6" else getattr(pandapower.networks, case)()
+        grid = corrected(from_pandapower(net, name))
         path.write_text(json.dumps(grid.to_dict(), separators=(",", ":")) + "\n")

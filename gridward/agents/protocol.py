@@ -7,7 +7,9 @@ from typing import Any, Literal, Protocol, runtime_checkable
 from gridward.envs.actions import Mask
 from gridward.envs.observations import Observation
 
-Kind = Literal["random", "rule", "optimiser", "reference", "bound", "learned", "custom"]
+Kind = Literal[
+    "random", "rule", "heuristic", "optimiser", "reference", "bound", "learned", "custom"
+]
 
 
 @runtime_checkable
@@ -34,7 +36,8 @@ class Baseline:
     """A named way to make an agent for a problem.
 
     The aliases `rule`, `reference` and `bound` name a task's first agent of that kind. An agent
-    of kind `bound` has `foresee(scenario)`, which is called after each `reset`.
+    of kind `bound` has `foresee(scenario)`, which is called after each `reset`. A relaxation
+    cannot play the env, and has `relaxed_cost(scenario)` and `report()` in its place.
     `obstacle` says why the agent cannot play a problem, or gives None. `default` puts it in a
     comparison that names no agents.
     """

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -142,12 +142,12 @@ def train(
 def watch(
     task: options.Task,
     out: Annotated[Path, Option(help="The GIF to write.")],
-    agent: Annotated[str, Option(help="Any agent that compare accepts.")] = "reference",
+    agent: options.Agent = "reference",
     preset: options.Preset = None,
     grid: options.Grid = None,
     set_: options.Set = None,
     seed: options.Seed = 0,
-    episode: Annotated[int, Option(help="Which of that seed's episodes.")] = 0,
+    episode: options.Episode = 0,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw one episode as an animation."""
@@ -170,8 +170,27 @@ def watch(
 
 
 @app.command()
+def plan(
+    task: options.Task,
+    agent: options.Agent = "reference",
+    preset: options.Preset = None,
+    grid: options.Grid = None,
+    set_: options.Set = None,
+    seed: options.Seed = 0,
+    episode: options.Episode = 0,
+    out: options.ReportFolder = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """List what an agent does in one episode."""
+    chosen = {"agent": agent, "seed": seed, "episode": episode}
+    parameters: dict[str, Any] = chosen | options.parameters(task, preset, grid, set_)
+    _report(lambda: gridward.plan(task, preset, **parameters), out, overwrite, json)
+
+
+@app.command()
 def grid(
-    name: Annotated[str, Argument(help="ieee6, ieee14, ieee30, ieee39, ieee57 or ieee118.")],
+    name: Annotated[str, Argument(help="A built-in grid, such as ieee39.")],
     without: Annotated[str, Option(help="Branches to take out, such as 3-4,42-49#2.")] = "",
     json: options.Json = False,
 ) -> None:
@@ -227,7 +246,8 @@ def _report(
     from gridward.files import claim
 
     claim(Report.paths(out) if out else (), overwrite)
-    report = make()
+    with redirect_stdout(sys.stderr):
+        report = make()
     if json:
         printing.print_json(report.to_dict())
     else:

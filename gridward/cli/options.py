@@ -17,12 +17,14 @@ Set = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change a parameter. May be repeated."),
 ]
 Seed = Annotated[int, Option(help="Chooses the evaluation episodes.")]
+Agent = Annotated[str, Option(help="Any agent that compare accepts.")]
+Episode = Annotated[int, Option(help="Which of that seed's episodes.")]
 Episodes = Annotated[int, Option(help="Episodes per agent.")]
 Steps = Annotated[int | None, Option(help="Env steps to train for.", show_default="tuned")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what --out holds.")]
 Quick = Annotated[bool, Option("--quick", help="Take small samples, for a rough answer.")]
-ReportFolder = Annotated[Path | None, Option(help="Write JSON and an HTML report to this folder.")]
+ReportFolder = Annotated[Path | None, Option(help="Write JSON, CSV and HTML to this folder.")]
 
 
 def parameters(

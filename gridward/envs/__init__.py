@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from gridward.envs.observations import Column, Table
     from gridward.envs.problem import Problem
     from gridward.envs.sb3 import GridwardVecEnv
+    from gridward.envs.shaping import ExpectedCost
     from gridward.envs.single import GridwardEnv
     from gridward.envs.vector import GridwardVectorEnv
 
 _HOMES = {
     "Column": "observations",
     "Dynamics": "dynamics",
+    "ExpectedCost": "shaping",
     "GridwardEnv": "single",
     "GridwardVecEnv": "sb3",
     "GridwardVectorEnv": "vector",
@@ -26,6 +28,7 @@ _HOMES = {
 __all__ = [
     "Column",
     "Dynamics",
+    "ExpectedCost",
     "GridwardEnv",
     "GridwardVecEnv",
     "GridwardVectorEnv",

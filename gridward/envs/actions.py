@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numba import njit
 
+from gridward.compiled import kernel
 from gridward.envs.problem import ActionSpace
 from gridward.errors import GridwardError
 
@@ -69,7 +69,7 @@ class Actions:
         return GridwardError(f"Action {action!r} is outside the action space, {self.space}.")
 
 
-@njit(cache=True)
+@kernel
 def _admit_choices(
     rows: np.ndarray,
     actions: np.ndarray,
@@ -84,7 +84,9 @@ def _admit_choices(
                 return row
     for row in rows:
         for d in range(actions.shape[1]):
-            if not mask[row, offsets[d] + actions[row, d]]:
-                actions[row, d] = fallback[row, d]
-                illegal[row] += 1
+            masked = (
+                1 - mask[row, offsets[d] + actions[row, d]]
+            )  # arithmetic beats a coin-toss branch
+            actions[row, d] += masked * (fallback[row, d] - actions[row, d])
+            illegal[row] += masked
     return -1

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from gridward.grid.derive import embed
 from gridward.grid.network import Grid
+from gridward.hazards.climate import PHASES
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -84,14 +87,48 @@ def draw_branches(axes: Axes, grid: Grid, branches: Any, colour: Any, **style: A
     axes.add_collection(LineCollection(segments, colors=colour, **{"linewidths": 3.2, **style}))
 
 
-def key_below(axes: Axes, entries: Iterable[tuple[str, dict[str, Any]]], columns: int) -> None:
+def key_below(
+    axes: Axes, entries: Iterable[tuple[str, dict[str, Any]]], columns: int, centre: float = 0.5
+) -> None:
     """A legend under `axes`, from labels and `Line2D` styles."""
     handles = [Line2D([], [], label=label, **style) for label, style in entries]
     axes.legend(
-        handles=handles, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, 0), fontsize=9
+        handles=handles, ncols=columns, loc="upper center", bbox_to_anchor=(centre, 0), fontsize=9
     )
 
 
 def bus_key(colour: str = "white", marker: str = "o") -> dict[str, Any]:
     """The legend style of a bus."""
     return {"marker": marker, "linestyle": "", "mfc": colour, "mec": INK, "mew": 0.6, "ms": 10}
+
+
+def headline(figure: Figure, text: str) -> None:
+    figure.suptitle(text, x=0.02, ha="left", size=14)
+
+
+def timelines(
+    figure: Figure, left: float, heights: tuple[float, ...], label: str, span: np.ndarray
+) -> list[Axes]:
+    """Stacked plots over one time axis, from `left` to the right edge."""
+    place = {"left": left, "right": 0.98, "top": 0.88, "bottom": 0.08, "hspace": 0.38}
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, gridspec_kw=place)
+    margin = 0.015 * (span[-1] - span[0])
+    panels[-1].set(xlabel=label, xlim=(span[0] - margin, span[-1] + margin))
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    return list(panels)
+
+
+def key_above(axes: Axes, **options: Any) -> None:
+    """A one-row legend, level with the title."""
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0}
+    axes.legend(ncols=8, fontsize=9, columnspacing=1, handletextpad=0.4, **place, **options)
+
+
+def shade_phases(axes: Axes, phases: np.ndarray, length: float) -> None:
+    """Tint successive years by their ENSO phase."""
+    for phase, (label, colour) in enumerate(
+        zip(PHASES, ("#FBE3CC", "#F0F1F3", "#D6ECF8"), strict=True)
+    ):
+        spans = [(year * length, length) for year in np.flatnonzero(phases == phase)]
+        where = axes.get_xaxis_transform()
+        axes.broken_barh(spans, (0, 1), color=colour, label=label, transform=where, zorder=0)

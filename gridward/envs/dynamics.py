@@ -25,7 +25,9 @@ class Dynamics(ABC, Generic[P]):
     - `mask[row]`: the legal choices, flat, and never empty;
     - `fallback[row]`: the safe action that replaces a masked one;
     - `cost[row]`: the cost so far;
-    - `done[row]`.
+    - `done[row]`;
+    - optionally `bad_luck[row]`: the last step's cost less its expected cost, for shaping. Its sum
+      over an episode must have mean zero under every policy.
     """
 
     def __init__(self, problem: P, size: int) -> None:
@@ -36,6 +38,7 @@ class Dynamics(ABC, Generic[P]):
         self.mask = np.ones((size, self.actions.offsets[-1]), dtype=np.int8)
         self.fallback = np.zeros((size, self.actions.width), dtype=self.actions.dtype)
         self.cost = np.zeros(size)
+        self.bad_luck = np.zeros(size)
         self.done = np.ones(size, dtype=bool)
         self.illegal = np.zeros(size, dtype=np.int64)
         self.keys = np.zeros((size, 3), dtype=np.uint64)

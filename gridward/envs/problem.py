@@ -11,6 +11,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainSerializer,
     PlainValidator,
     ValidationError,
@@ -30,8 +31,21 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def names_or_count(value: Any) -> Any:
+    """Reads a parameter that is a number of branches, or their names in a list or one string."""
+    if isinstance(value, str):
+        return int(value) if value.isdecimal() else tuple(value.split(","))
+    if isinstance(value, list | tuple):
+        return tuple(map(str, value))
+    if isinstance(value, bool) or not isinstance(value, int | np.integer | None):
+        raise ValueError(f"must be a count or a list of names such as 3-4, not {value!r}")
+    return value
+
+
 GridField = Annotated[Grid, PlainValidator(load_grid), PlainSerializer(stored_form)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
+Chance = Annotated[float, Field(ge=0, le=1)]
+Dollars = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class Problem(BaseModel):

@@ -17,7 +17,8 @@ class GridwardVecEnv(VecEnv):
     """Many episodes in one process, for SB3. It plays the same ones as `DummyVecEnv`.
 
     A finished env resets in the same step. Its `info` holds the results, `terminal_observation`,
-    and `episode` as SB3's `Monitor` writes it.
+    and `episode` as SB3's `Monitor` writes it. With `expected_cost`, rewards are shaped as by the
+    `ExpectedCost` wrapper.
     """
 
     def __init__(
@@ -26,6 +27,7 @@ class GridwardVecEnv(VecEnv):
         num_envs: int = 1,
         preset: str | None = None,
         render_mode: str | None = None,
+        expected_cost: bool = False,
         **parameters: Any,
     ) -> None:
         require_range("num_envs", num_envs, 1, MAX_ENVS)
@@ -34,6 +36,7 @@ class GridwardVecEnv(VecEnv):
         self.render_mode = check_render_mode(self._case, render_mode)
         self._dynamics = self._case.dynamics(num_envs)
         self._scale = self.problem.cost_scale
+        self._expected_cost = expected_cost
         self._paid = np.zeros(num_envs)
         self._steps = np.zeros(num_envs, dtype=np.int64)
         super().__init__(num_envs, self.problem.observation_space(), self.problem.action_space())
@@ -59,6 +62,8 @@ class GridwardVecEnv(VecEnv):
         dynamics = self._dynamics
         dynamics.step(dynamics.all_rows, self._actions)
         rewards = (self._paid - dynamics.cost) / self._scale
+        if self._expected_cost:
+            rewards += dynamics.bad_luck / self._scale
         self._paid, done = dynamics.cost.copy(), dynamics.done.copy()
         self._steps += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]

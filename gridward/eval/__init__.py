@@ -6,6 +6,7 @@ from gridward.eval.comparison import AgentResult, Comparison
 from gridward.eval.demonstration import demo
 from gridward.eval.listing import list_tasks
 from gridward.eval.papers import reproduce
+from gridward.eval.plans import plan
 from gridward.eval.report import Report
 from gridward.eval.speed import bench
 
@@ -17,6 +18,7 @@ __all__ = [
     "compare",
     "demo",
     "list_tasks",
+    "plan",
     "reproduce",
     "watch",
 ]

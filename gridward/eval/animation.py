@@ -7,13 +7,12 @@ from typing import Any
 from gridward.agents.play import Episode
 from gridward.baselines.lookup import AgentSource
 from gridward.envs.registry import make_case
-from gridward.envs.seeds import MAX_SEED
 from gridward.envs.single import GridwardEnv
-from gridward.errors import GridwardError, require_range
-from gridward.eval.comparing import MAX_EPISODES
-from gridward.eval.workers import AgentFailure, Player
+from gridward.errors import GridwardError
+from gridward.eval.workers import Player
 from gridward.files import PathLike, claim, write_atomically
 
+_MOST_FRAMES = 100  # beyond that, a frame stands for several steps
 _SECONDS = 15  # a long episode runs faster, to last about this long
 
 
@@ -31,22 +30,24 @@ def watch(
     """Draw the episode that `compare` plays under the same seed and number."""
     from PIL import Image
 
-    require_range("seed", seed, 0, MAX_SEED)
-    require_range("episode", episode, 0, MAX_EPISODES - 1)
     path = Path(out)
     if path.suffix.lower() != ".gif":
         raise GridwardError(f"The animation is a GIF, so {path} must end in .gif.")
     claim([path], overwrite)
     player = Player(make_case(task, preset, parameters), agent, render_mode="rgb_array")
     frames: list[Image.Image] = []
+    stride, step = 1, 0
 
     def record(env: GridwardEnv) -> None:
-        frames.append(Image.fromarray(env.render()).quantize(128, Image.Quantize.MAXCOVERAGE))
+        nonlocal stride, step
+        if step % stride == 0 or env._dynamics.done[0]:
+            if len(frames) == _MOST_FRAMES:
+                del frames[1::2]
+                stride *= 2
+            frames.append(Image.fromarray(env.render()).quantize(128, Image.Quantize.MAXCOVERAGE))
+        step += 1
 
-    try:
-        result = player.play(seed, episode, record)
-    except AgentFailure as failure:
-        raise GridwardError(f"{player.baseline.name} failed: {failure}") from failure
+    result = player.exhibit(seed, episode, record)
     frame_ms = min(max(1000 * _SECONDS // len(frames), 60), 900)
     durations = [frame_ms] * (len(frames) - 1) + [3000]
     content = io.BytesIO()

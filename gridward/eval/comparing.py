@@ -14,11 +14,10 @@ from gridward.envs.seeds import MAX_SEED
 from gridward.errors import GridwardError, require_range
 from gridward.eval import statistics
 from gridward.eval.comparison import FILES, AgentResult, Comparison
-from gridward.eval.workers import AgentFailure, Workers
+from gridward.eval.workers import MAX_EPISODES, AgentFailure, Workers
 from gridward.files import PathLike, claim
 from gridward.progress import progress_bar
 
-MAX_EPISODES = 10**6
 MAX_WORKERS = 256
 Agents = str | Sequence[AgentSource] | Mapping[str, AgentSource]
 

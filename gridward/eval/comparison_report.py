@@ -65,7 +65,9 @@ def cost_table(comparison: Comparison) -> Listing:
         if "reference" in kinds
         else "Add the agent `reference` to get gaps."
     )
-    note += " A bound sees hidden information, so it is not ranked." * ("bound" in kinds)
+    note += " A bound sees hidden information or ignores limits, so it is not ranked." * (
+        "bound" in kinds
+    )
     return Listing("Mean cost per episode", columns, rows, note)
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 from gridward.baselines.lookup import AgentSource, default_agents
 from gridward.envs.registry import make_case
 from gridward.errors import require_range
-from gridward.eval.comparing import MAX_EPISODES, compare
+from gridward.eval.comparing import compare
 from gridward.eval.comparison import FILES, Comparison
+from gridward.eval.workers import MAX_EPISODES
 from gridward.files import PathLike, claim, unused_folder
 from gridward.train import train
 

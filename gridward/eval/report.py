@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridward._version import __version__
-from gridward.files import PathLike, claim, write_atomically, write_json
+from gridward.files import PathLike, claim, write_atomically, write_csv, write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,8 +120,17 @@ class Report:
         return Path(folder) / "report.json", Path(folder) / "report.html"
 
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
-        """Write `report.json` and `report.html`."""
+        """Write `report.json`, `report.html`, and a CSV file named after each table."""
         json_path, html_path = self.paths(folder)
-        claim((json_path, html_path), overwrite)
+        sheets = {
+            Path(folder) / f"{'-'.join(re.findall('[a-z0-9]+', t.title.lower()))}.csv": t
+            for t in self.tables
+        }
+        claim((json_path, html_path, *sheets), overwrite)
+        for path, table in sheets.items():
+            rows = (
+                [show(c, ".12g") if isinstance(c, tuple) else c for c in row] for row in table.rows
+            )
+            write_csv(path, [list(table.columns), *rows])
         write_json(json_path, self.to_dict())
         write_atomically(html_path, self.html())

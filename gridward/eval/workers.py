@@ -14,9 +14,11 @@ from gridward.agents.play import Episode, play
 from gridward.agents.protocol import Agent
 from gridward.baselines.lookup import AgentSource, find_agent
 from gridward.envs.registry import Case
-from gridward.envs.seeds import derive_seed
+from gridward.envs.seeds import MAX_SEED, derive_seed
 from gridward.envs.single import GridwardEnv
-from gridward.errors import GridwardError
+from gridward.errors import GridwardError, require_range
+
+MAX_EPISODES = 10**6
 
 
 class AgentFailure(Exception):
@@ -29,18 +31,18 @@ class Player:
     def __init__(self, case: Case, source: AgentSource, render_mode: str | None = None) -> None:
         self.env = GridwardEnv(case, render_mode=render_mode)
         self.baseline = find_agent(case.task, case.problem, source)
-        self._agent: Agent | None = None
+        self.agent: Agent | None = None
 
     def play(
         self, seed: int, index: int, on_state: Callable[[GridwardEnv], None] | None = None
     ) -> Episode:
         """Play episode `index` of the evaluation that `seed` stands for."""
         try:
-            if self._agent is None:
-                self._agent = self.baseline.make(self.env.problem)
+            if self.agent is None:
+                self.agent = self.baseline.make(self.env.problem)
             return play(
                 self.env,
-                self._agent,
+                self.agent,
                 derive_seed("evaluation", seed, index),
                 agent_seed=derive_seed("agent", seed, index),
                 clairvoyant=self.baseline.kind == "bound",
@@ -50,6 +52,22 @@ class Player:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             place = f"episode {index}, {Path(frame.filename).name} line {frame.lineno}"
             raise AgentFailure(f"{type(error).__name__}: {error} ({place})") from error
+
+    def exhibit(
+        self, seed: int, index: int, on_state: Callable[[GridwardEnv], None] | None = None
+    ) -> Episode:
+        """Play one episode for a user to look at. Any failure is that user's error."""
+        require_range("seed", seed, 0, MAX_SEED)
+        require_range("episode", index, 0, MAX_EPISODES - 1)
+        try:
+            episode = self.play(seed, index, on_state)
+        except AgentFailure as failure:
+            raise GridwardError(f"{self.baseline.name} failed: {failure}") from failure
+        if not self.env._dynamics.done[0]:
+            raise GridwardError(
+                f"{self.baseline.name} is a relaxation, and has no episode to show."
+            )
+        return episode
 
 
 class Workers:

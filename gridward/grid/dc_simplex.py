@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from gridward.compiled import kernel
 from gridward.grid.laplacian import Pattern, factorise, label_islands, solve_angles
 from gridward.grid.network import Grid
 
@@ -93,7 +94,7 @@ def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarr
     return served
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _start(lp: _Simplex, limits: Limits, island: np.ndarray, work: np.ndarray) -> int:
     """Balance each island by scaling its larger side down. Returns the number of rows made."""
     work[:] = 0.0
@@ -152,7 +153,7 @@ def _worst_overload(
     return worst, worst_flow
 
 
-@njit(cache=True)
+@kernel
 def _add_row(
     lp: _Simplex, row: int, unit_bus: np.ndarray, per_bus: np.ndarray, value: float, bound: float
 ) -> None:
@@ -170,7 +171,7 @@ def _add_row(
     lp.value[units + row], lp.low[units + row], lp.high[units + row] = value, -bound, bound
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _restore_bounds(lp: _Simplex, rows: int) -> bool:
     """Take dual simplex steps until every basic variable is within its bounds."""
     columns = len(lp.reduced_cost)

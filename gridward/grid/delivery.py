@@ -61,7 +61,9 @@ class LoadDelivery:
     def served_by_bus_mw(self, out: np.ndarray | None = None) -> np.ndarray:
         """One way to spread `served_mw` over the buses. Others may be as good."""
         out = ~in_service(self.grid, out)
-        return self._dc.served_mw(out) if self.flow == "dc" else self._lpac.solve(out).served_mw
+        return (
+            self._dc.solve(out).served_mw if self.flow == "dc" else self._lpac.solve(out).served_mw
+        )
 
     def _solve(self, outages: np.ndarray) -> list[float]:
         if self.flow == "dc":

@@ -16,6 +16,7 @@ from gridward.grid.network import Branches, Buses, Generators, Grid
 
 MAX_BUSES = 3000  # ratings and positions are derived with dense matrices
 PLACEHOLDER_MVA = 9000.0  # converters write 9,900 MVA or more for "no limit"
+DEFAULT_PRICE = 35.09  # $/MWh, as in Arab (2015)
 _UNSUPPORTED = ("dcline", "line_dc", "tcsc", "svc", "ssc", "vsc")
 
 
@@ -173,12 +174,15 @@ def _generators(net: Any, reduced: Any, row_of: np.ndarray) -> Generators:
         dispatch = _column(table, "p_mw", 0.0) * scaling
         is_slack = _column(table, "slack", element == "ext_grid") > 0
         capacity = _column(table, "max_p_mw", np.where(is_slack, unlimited, dispatch))
+        capacity = capacity.clip(0.0, unlimited)
         mvar = _column(table, "q_mvar", 0.0) * scaling
         low, high = (mvar, mvar) if element == "sgen" else (-unlimited, unlimited)
         columns = [
             row_of[reduced._pd2ppc_lookups["bus"][table.bus.to_numpy(int)]],
             dispatch,
-            capacity.clip(0.0, unlimited),
+            _column(table, "min_p_mw", 0.0).clip(0.0, capacity),
+            capacity,
+            _prices(net, element, table.index, np.where(capacity < unlimited, capacity, 0.0)),
             _column(table, "min_q_mvar", low).clip(-unlimited, unlimited),
             _column(table, "max_q_mvar", high).clip(-unlimited, unlimited),
             is_slack,
@@ -187,8 +191,16 @@ def _generators(net: Any, reduced: Any, row_of: np.ndarray) -> Generators:
         blocks.append(np.column_stack(columns))
     for row in np.flatnonzero((demand[:, 0] < 0) & (row_of >= 0)):
         mw, mvar = -demand[row]
-        blocks.append(np.array([[row_of[row], mw, mw, mvar, mvar, False, 0.0]]))
+        blocks.append(np.array([[row_of[row], mw, 0.0, mw, 0.0, mvar, mvar, False, 0.0]]))
     return Generators(*np.vstack(blocks).T)
+
+
+def _prices(net: Any, element: str, index: Any, capacity_mw: np.ndarray) -> np.ndarray:
+    """The mean cost per MWh at full output, less the fixed part."""
+    costs = net.poly_cost[net.poly_cost.et == element].drop_duplicates("element")
+    costs = costs.set_index("element").reindex(index)
+    price = _column(costs, "cp1_eur_per_mw", DEFAULT_PRICE)
+    return price + _column(costs, "cp2_eur_per_mw2", 0.0) * capacity_mw
 
 
 def _column(table: Any, name: str, default: Any) -> np.ndarray:
@@ -206,6 +218,7 @@ def _check(grid: Grid) -> None:
 
 
 def _complete(grid: Grid) -> Grid:
+    """Derive whatever ratings, lengths and positions the grid lacks."""
     notes = []
     stated = grid.branches.rating_mw
     missing = ~((stated > 0) & (stated < PLACEHOLDER_MVA))

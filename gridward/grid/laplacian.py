@@ -10,8 +10,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import kernel
 from gridward.grid.network import Grid
 
 
@@ -62,7 +62,7 @@ def analyse(grid: Grid) -> Pattern:
     )
 
 
-@njit(cache=True)
+@kernel
 def label_islands(branch: np.ndarray, out: np.ndarray, island: np.ndarray) -> None:
     """Set `island[bus]` to the lowest bus of its island."""
     for bus in range(len(island)):
@@ -81,7 +81,7 @@ def label_islands(branch: np.ndarray, out: np.ndarray, island: np.ndarray) -> No
         island[bus] = island[island[bus]]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def factorise(
     pattern: Pattern, out: np.ndarray, island: np.ndarray, pivot: np.ndarray, entry: np.ndarray
 ) -> bool:
@@ -112,7 +112,7 @@ def factorise(
     return True
 
 
-@njit(cache=True)
+@kernel
 def solve_angles(pattern: Pattern, pivot: np.ndarray, entry: np.ndarray, value: np.ndarray) -> None:
     """Turn balanced injections in MW into angles in radians, in place."""
     for step in range(len(value)):

@@ -77,7 +77,9 @@ class Generators(_Table):
 
     bus: np.ndarray
     dispatch_mw: np.ndarray
+    min_mw: np.ndarray  # while it runs
     capacity_mw: np.ndarray
+    price: np.ndarray  # $/MWh
     min_mvar: np.ndarray
     max_mvar: np.ndarray
     is_slack: np.ndarray

@@ -1,4 +1,4 @@
-"""A linear programme, stated with arrays and solved again and again by one HiGHS instance."""
+"""A linear or mixed-integer programme, stated with arrays and re-solved by one HiGHS model."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ class Programme:
 
     def __init__(self) -> None:
         self.cost = self.low = self.high = self.row_low = self.row_high = np.empty(0)
+        self._whole: list[int] = []
         self._entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._highs: Any = None
         self._basis: Any = None
@@ -22,13 +23,19 @@ class Programme:
         return {**self.__dict__, "_highs": None, "_basis": None}
 
     def variables(
-        self, count: int, low: ArrayLike, high: ArrayLike, cost: ArrayLike = 0.0
+        self,
+        count: int,
+        low: ArrayLike,
+        high: ArrayLike,
+        cost: ArrayLike = 0.0,
+        whole: bool = False,
     ) -> np.ndarray:
         """Add variables and return their indices."""
         first = len(self.cost)
         self.cost = np.append(self.cost, np.broadcast_to(cost, count))
         self.low = np.append(self.low, np.broadcast_to(low, count))
         self.high = np.append(self.high, np.broadcast_to(high, count))
+        self._whole.extend(range(first, first + count) if whole else ())
         return first + np.arange(count)
 
     def rows(
@@ -86,7 +93,13 @@ class Programme:
         model.row_lower_, model.row_upper_ = self.row_low, self.row_high
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
+        if self._whole:
+            kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+            model.integrality_ = [
+                kinds[int(flag)] for flag in np.isin(range(shape[1]), self._whole)
+            ]
         highs = highspy.Highs()
+        highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("output_flag", False)
         # Steepest-edge weights cost more to rebuild for each warm start than they save.
         highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)

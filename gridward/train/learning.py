@@ -58,7 +58,7 @@ def learn(run: Run, progress: bool) -> None:
 def build_model(run: Run) -> Any:
     """An SB3 model at the run's step count. A resumed run meets new episodes."""
     settings, arguments = run.settings, dict(run.settings["arguments"])
-    env = GridwardVecEnv(run.case(), settings["envs"])
+    env = GridwardVecEnv(run.case(), settings["envs"], expected_cost=settings["expected_cost"])
     if settings["anneal"]:
         rate = arguments["learning_rate"]
         arguments["learning_rate"] = lambda remaining: rate * max(remaining, 0.0)

@@ -40,7 +40,7 @@ def test_the_compiled_simplex_agrees_with_highs(name, share_of_rating):
     random = np.random.default_rng(1)
     cases = random.random((150, len(grid.branches))) < random.random((150, 1)) ** 2
     programme = DcProgramme(grid)
-    expected = [programme.served_mw(out).sum() for out in cases]
+    expected = [programme.solve(out).served_mw.sum() for out in cases]
     np.testing.assert_allclose(
         most_load(analyse(grid), limits_of(grid), cases), expected, rtol=0, atol=1e-6
     )
@@ -56,7 +56,7 @@ def test_every_outage_gets_an_answer_with_phase_shifters_and_series_capacitors(s
     )
     grid = replace(grid, branches=branches)
     cases, programme = outages(grid, 5, 6, seed), DcProgramme(grid)
-    expected = [programme.served_mw(out).sum() for out in cases]
+    expected = [programme.solve(out).served_mw.sum() for out in cases]
     np.testing.assert_allclose(LoadDelivery(grid).served_each_mw(cases), expected, atol=1e-5)
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from scipy.spatial.distance import cdist
 
 from gridward.envs.observations import Column, Table
-from gridward.envs.problem import Count, GridField, Problem
+from gridward.envs.problem import Count, GridField, Problem, names_or_count
 
 MAX_LINES = 60  # a set of repaired lines is the bits of one integer
 MAX_SWITCHED_LINES = 16  # switching tries every subset of the repaired lines
@@ -52,14 +52,7 @@ class RepairProblem(Problem):
         "crews": {"grid": "ieee118", "damaged_lines": 60, "severity": "high", "crews": 3},
     }
 
-    @field_validator("damaged_lines", mode="before")
-    @classmethod
-    def _count_or_names(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            return int(value) if value.isdecimal() else tuple(value.split(","))
-        if isinstance(value, bool) or not isinstance(value, int | np.integer | list | tuple):
-            raise ValueError(f"must be a count or a list of names such as 3-4, not {value!r}")
-        return tuple(map(str, value)) if isinstance(value, list | tuple) else int(value)
+    _count_or_names = field_validator("damaged_lines", mode="before")(names_or_count)
 
     @model_validator(mode="after")
     def _fits_grid(self) -> Self:

@@ -18,12 +18,10 @@ _DARK = "#F5B8A0"
 def draw(dynamics: RepairDynamics, row: int, figure: Figure) -> None:
     episode, lines = dynamics.episodes[row], dynamics.lines[row]
     repaired = (episode["repaired"] >> np.arange(len(lines)) & 1).astype(bool)
-    figure.suptitle(
+    drawing.headline(
+        figure,
         f"Hour {episode['clock_h']:.1f}: {repaired.sum()} of {len(lines)} lines repaired, "
         f"{episode['loss_mw']:,.0f} MW unserved, {dynamics.cost[row]:,.0f} MWh lost so far",
-        x=0.02,
-        ha="left",
-        size=14,
     )
     _draw_map(figure.add_axes((0.01, 0.1, 0.58, 0.83)), dynamics, row, repaired)
     loss = figure.add_axes((0.68, 0.69, 0.3, 0.2))

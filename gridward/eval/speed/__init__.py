@@ -11,6 +11,7 @@ from importlib.util import find_spec
 import gymnasium
 
 from gridward.envs.registry import TASKS, get_task
+from gridward.eval.by_task import task_module
 from gridward.eval.report import Cell, Listing, Report
 from gridward.eval.speed.measures import rates, stepping
 from gridward.progress import progress_bar
@@ -32,9 +33,8 @@ def bench(task: str | None = None, *, quick: bool = False, progress: bool = Fals
             speeds.append([env_id, *rates(seconds, *map(stepping, envs))])
         for done, each in enumerate(tasks, len(ids)):
             show(done, f"Checking {each.name}")
-            module = f"{__name__}.{each.name}"
-            if each.name.isidentifier() and find_spec(module):
-                for t in import_module(module).targets(seconds):
+            if module := task_module(__name__, each.name):
+                for t in module.targets(seconds):
                     targets.append(
                         [each.name, t.name, t.measured, t.side, t.limit, t.met, t.method]
                     )

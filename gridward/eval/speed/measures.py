@@ -7,10 +7,13 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from statistics import median
 from typing import Any, Literal
+
+import gymnasium
 
 ROUNDS = 9
 Work = Callable[[], int]  # does something, and says how many units of it
@@ -79,6 +82,35 @@ def stepping(env: Any) -> Work:
         return steps
 
     return vector if count else single
+
+
+def against_cartpole(
+    env_id: str, seconds: float, single: float, vector: float | None = None
+) -> list[Target]:
+    """Targets for steps per second over CartPole's: alone, and at 1,024 envs if `vector` is set."""
+    found = []
+    for name, limit, make in (
+        ("Steps, relative to CartPole", single, gymnasium.make),
+        (
+            "Steps of 1,024 envs, relative to CartPole",
+            vector,
+            partial(gymnasium.make_vec, num_envs=1024),
+        ),
+    ):
+        if limit is not None:
+            ours, theirs = rates(
+                seconds, *(stepping(make(each)) for each in (env_id, "CartPole-v1"))
+            )
+            found.append(
+                Target(
+                    name,
+                    ours / theirs,
+                    "at least",
+                    limit,
+                    f"{ours:,.0f} against {theirs:,.0f} a second",
+                )
+            )
+    return found
 
 
 def pandapower_calls(function: str, case: str) -> Work:

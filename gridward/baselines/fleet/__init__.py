@@ -1,0 +1,19 @@
+"""Agents for a fleet of assets."""
+
+from gridward.agents.protocol import Baseline
+from gridward.baselines.fleet.agents import IndexPolicy, LagrangianBound, RiskRanking
+from gridward.baselines.fleet.joint import JointOptimum, too_large
+
+BASELINES = (
+    Baseline(
+        "risk-ranking", "rule", "Treats the largest risks first, while that pays", RiskRanking
+    ),
+    Baseline(
+        "index",
+        "reference",
+        "Ranks jobs by exact single-asset values at Lagrangian prices",
+        IndexPolicy,
+    ),
+    Baseline("exact", "optimiser", "The joint optimum, for tiny fleets", JointOptimum, too_large),
+    Baseline("lagrangian", "bound", "A relaxation whose mean no policy can beat", LagrangianBound),
+)

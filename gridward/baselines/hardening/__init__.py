@@ -1,0 +1,31 @@
+"""Agents for inspection, maintenance and hardening."""
+
+from functools import partial
+
+from gridward.agents.protocol import Baseline
+from gridward.baselines.hardening.agents import TableAgent, periodic, run_to_failure
+from gridward.baselines.hardening.induction import too_large
+
+BASELINES = (
+    Baseline(
+        "run-to-failure",
+        "heuristic",
+        "Only repairs and restores",
+        partial(TableAgent, rule=run_to_failure),
+        too_large,
+    ),
+    Baseline(
+        "periodic",
+        "rule",
+        "Inspects twice a year; hardens where that pays in a mean year",
+        partial(TableAgent, rule=periodic),
+        too_large,
+    ),
+    Baseline(
+        "backward-induction",
+        "reference",
+        "The exact optimal policy over beliefs",
+        TableAgent,
+        too_large,
+    ),
+)

@@ -1,0 +1,28 @@
+"""Agents for weekly maintenance."""
+
+from functools import partial
+
+from gridward.agents.protocol import Baseline
+from gridward.baselines.maintenance.agents import TableAgent, periodic, run_to_failure
+from gridward.baselines.maintenance.induction import optimal_policy
+
+BASELINES = (
+    Baseline(
+        "run-to-failure",
+        "rule",
+        "Repairs at once, and never maintains",
+        partial(TableAgent, run_to_failure),
+    ),
+    Baseline(
+        "periodic",
+        "heuristic",
+        "Also maintains a worn component every 13 weeks",
+        partial(TableAgent, periodic),
+    ),
+    Baseline(
+        "backward-induction",
+        "reference",
+        "The exact optimal policy",
+        partial(TableAgent, optimal_policy),
+    ),
+)

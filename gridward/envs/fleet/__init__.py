@@ -1,0 +1,1 @@
+"""A grid's assets under one budget: the open problem of Arab (2015), section 7.2."""

@@ -1,0 +1,1 @@
+"""Inspection, maintenance and hardening of a transformer (Arab, 2015, chapter 6)."""
