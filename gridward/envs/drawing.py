@@ -120,7 +120,7 @@ def timelines(
 
 def key_above(axes: Axes, **options: Any) -> None:
     """A one-row legend, level with the title."""
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0}
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0}
     axes.legend(ncols=8, fontsize=9, columnspacing=1, handletextpad=0.4, **place, **options)
 
 

@@ -20,7 +20,7 @@ _MONTHLY_WEAR = np.array(  # Eq. 6.24
         [0.0000, 0.0000, 0.0000, 1.0000],
     ]
 )
-# Table 6.1: the most of each gas at levels 1 to 3, in ppm. Methane's last limit is misprinted there.
+# Table 6.1: the most of each gas at levels 1 to 3, in ppm. It misprints methane's last.
 _GAS_LIMITS = {
     "hydrogen": (100, 700, 1800),
     "methane": (120, 400, 1000),
@@ -58,7 +58,7 @@ def wear_matrix(speed: float = 1.0, months: int = 1) -> np.ndarray:
 class Beliefs:
     """Every belief that can arise: the sample paths of section 6.3.2, as numbered nodes.
 
-    A node is a known start and the periods survived since. Nodes 0 to 2 are certainty of each level.
+    A node is a known start and the periods survived since. Nodes 0 to 2 are the certain levels.
     """
 
     chance: np.ndarray  # of each level, per node

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import gridward
 from gridward import GridwardError
-from gridward.envs.seeds import derive_seed, fresh_seed
+from gridward.envs.philox import uniforms
+from gridward.envs.seeds import derive_seed, first_key, fresh_seed, generator
 
 toy_task = pytest.fixture(toy.registered, name="toy_task")
 
@@ -84,3 +85,10 @@ def test_purposes_own_separate_ranges_of_seeds(seed, index):
 def test_a_bad_parameter_is_named(parameters, message):
     with pytest.raises(GridwardError, match=message):
         gridward.make_problem("repair", **parameters)
+
+
+@given(st.integers(0, 2**128 - 1), st.integers(0, 2**40))
+def test_compiled_draws_equal_numpys_philox(seed, episode):
+    keys = np.array([[*first_key(seed)[:2], episode]], dtype=np.uint64)
+    ours = [draw for block in range(3) for draw in uniforms(keys, 0, block)]
+    assert ours == generator(keys[0]).random(12).tolist()

@@ -1,3 +1,4 @@
+import csv
 import json
 from functools import partial
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 import gridward
+from gridward.envs.registry import TASKS
 from gridward.eval.papers.repair import gains
 from gridward.eval.report import Listing, Report, show
 from gridward.eval.speed import all_met
@@ -57,3 +59,33 @@ def test_peak_memory_is_the_jobs_own():
     _, idle_mb = in_own_process(dict)
     _, busy_mb = in_own_process(partial(exec, "b'x' * 300_000_000"))
     assert idle_mb < 300 < busy_mb < 300 + idle_mb
+
+
+def test_reproduce_puts_the_thesiss_tables_beside_ours():
+    tables = {
+        t.title: t for task in ("maintenance", "hardening") for t in gridward.reproduce(task).tables
+    }
+    published = tables["Table 5.1 as published"]
+    assert list(published.columns) == ["State", "Weeks 1-22", "Weeks 23-40", "Weeks 41-52"]
+    assert published.rows[1] == ["2", "PM", "NA", "PM"]
+    assert tables["Table 5.2: expected yearly cost ($)"].text[0][1:5] == [
+        "10,317",
+        "10,291",
+        "10,317",
+        "10,190",
+    ]
+    assert tables["Table 6.4: no hurricanes ($)"].text[1] == ["6", "37,830", "48,201", "38,028"]
+    cycle = next(table for title, table in tables.items() if "scenario I:" in title)
+    for _, theirs, ours, _, ignoring, *_ in cycle.rows:
+        assert ours == pytest.approx(theirs, rel=0.02)
+        assert ignoring >= ours - 1e-6
+
+
+@pytest.mark.parametrize("task", list(TASKS))
+def test_a_plan_is_saved_with_a_sheet_per_table(task, tmp_path):
+    report = gridward.plan(task, "small", episode=1)
+    report.save(tmp_path)
+    sheets = [list(csv.reader(path.open())) for path in tmp_path.glob("*.csv")]
+    assert sorted(sheet[0] for sheet in sheets) == sorted(list(t.columns) for t in report.tables)
+    cost = gridward.compare(task, "small", agents="reference", episodes=2)["reference"].costs[1]
+    assert f"costs {show(cost)} " in report.summary

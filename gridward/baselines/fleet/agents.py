@@ -164,7 +164,7 @@ def _best_job(gain: np.ndarray, legal: np.ndarray) -> int:
 
 
 def _overlap_per_hit(problem: FleetProblem) -> np.ndarray:
-    """The overlap cost that sparing an asset saves, per hit, when a third of the others are hardened."""
+    """The overlap cost saved by sparing an asset a hit, with a third of the others hardened."""
     random = np.random.default_rng(0)
     storms = draw_storms(problem, random, _SAMPLED_STORMS)
     damaged = storms > problem.strengths[(random.random(storms.shape) < 1 / 3).astype(int)]

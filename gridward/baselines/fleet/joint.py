@@ -63,7 +63,7 @@ class JointOptimum:
             self._problem.rounds - int(status["rounds_left"]),
             int(status["known_phase"]),
             max(int(status["forecast"]), 0),
-            round(status["budget_left"], 2),
+            round(float(status["budget_left"]), 2),
             int(status["crews_left"]),
             tuple(Asset(int(a), int(b), bool(c)) for a, b, c in seen["assets"][columns].tolist()),
         )

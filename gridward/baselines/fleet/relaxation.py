@@ -183,7 +183,7 @@ def priced(model: Model, number: int, money_price: float, crew_price: float) -> 
 def _solve_assets(
     model: Model, money_price: np.ndarray, crew_price: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-    """The total optimal cost, the `wait` table, and expected money and jobs by round and outlook."""
+    """The total optimal cost, the `wait` table, and mean money and jobs by round and outlook."""
     rounds, outlooks = money_price.shape
     shape = (outlooks, len(model.failure), model.timers)
     wait = np.zeros((len(model.initial_nodes), rounds, *shape))

@@ -40,7 +40,7 @@ class FleetProblem(AssetProblem):
     grid: GridField = Field(default="ieee39")  # type: ignore[assignment]
     assets: int | tuple[str, ...] | None = None
     years: Count = Field(default=10, ge=1, le=30)
-    budget: Dollars = 250_000.0
+    budget: Dollars = 200_000.0
     crews: Count = Field(default=12, ge=1, le=2 * MAX_ASSETS)
     climate: ClimateName = "enso"
     hurricane_rate: float = Field(default=US_RATE / 12, ge=0, le=4)
@@ -64,7 +64,7 @@ class FleetProblem(AssetProblem):
             "crews": 1,
             "wear_speed": 2,
         },
-        "ieee118": {"grid": "ieee118", "budget": 1_000_000, "crews": 48},
+        "ieee118": {"grid": "ieee118", "budget": 800_000, "crews": 48},
     }
 
     _count_or_names = field_validator("assets", mode="before")(names_or_count)

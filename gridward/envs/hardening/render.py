@@ -79,7 +79,7 @@ def _draw_actions(axes: Axes, history: np.ndarray, month: int, hardening_months:
     )
     for lane, (_, taken, colour) in enumerate(lanes):
         axes.plot(np.flatnonzero(taken) + 0.5, np.full(taken.sum(), lane), "o", color=colour)
-    spans = [(start, hardening_months) for start in np.flatnonzero(action == actions.HARDEN)]
+    spans = [(float(start), hardening_months) for start in np.flatnonzero(action == actions.HARDEN)]
     axes.broken_barh(spans, (3.75, 0.5), color=SKY, label="hardening in effect")
     axes.set_yticks(range(5), [label for label, *_ in lanes])
     axes.set(title="Actions", ylim=(4.6, -0.6))

@@ -10,7 +10,7 @@ _START, _FORECAST = 3, 4  # rows of the ENSO table, after the transition matrix
 
 
 def enso_table(problem: HardeningProblem) -> np.ndarray:
-    """Rows of chances: the next phase after each, the phase before the start, and each's forecast."""
+    """Chances: the phase after each, the phase before the start, and each one's forecast."""
     weather, table = problem.weather, np.zeros((7, 3))
     phases = len(weather.phase_factor)
     table[:phases, :phases], table[_START, :phases] = weather.transition, weather.long_run

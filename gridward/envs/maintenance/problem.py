@@ -58,7 +58,6 @@ class MaintenanceProblem(Problem):
         "ranked": {
             "failure_chance": (0.005, 0.02, 0.1),
             "wear_chance": (0.15, 0.1, 0.1),
-            "preventive_cost": (1200, 1200, 2500),
         },
     }
 

@@ -1,8 +1,5 @@
 """`reproduce`: published figures beside ours. Each task has a module here, named after it."""
 
-from importlib import import_module
-from importlib.util import find_spec
-
 from gridward.envs.registry import TASKS, get_task
 from gridward.errors import GridwardError
 from gridward.eval.by_task import task_module

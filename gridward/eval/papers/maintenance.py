@@ -13,6 +13,7 @@ PUBLISHED_POLICY = np.repeat(
 )
 PUBLISHED_WITHOUT = (10_317, 14_447, 17_881, 17_950, 22_950)
 PUBLISHED_WITH = (10_317, 11_517, 12_817, 17_317, 22_317)
+PUBLISHED_SAVINGS = (0.0, 0.25, 0.39, 0.03, 0.04)
 PUBLISHED_OPERATION = (46_623_900, 47_970_980)
 
 
@@ -23,7 +24,7 @@ def reproduce(quick: bool, progress: bool) -> Report:
     costs = np.column_stack(
         [PUBLISHED_WITHOUT, reactive.expected_costs, PUBLISHED_WITH, best.expected_costs]
     )
-    savings = costs[:, :2] / costs[:, 2:] - 1
+    savings = np.column_stack([PUBLISHED_SAVINGS, costs[:, 1] / costs[:, 3] - 1])
     operation = zip(
         ("in service", "out"),
         PUBLISHED_OPERATION,
@@ -39,7 +40,7 @@ def reproduce(quick: bool, progress: bool) -> Report:
                 "Table 5.1, ours",
                 best.actions,
                 1,
-                "With no terminal value, as in the thesis, maintenance late in the year cannot pay.",
+                "With no terminal value, as in the thesis, late maintenance cannot pay.",
             ),
             policy_table(
                 "Table 5.1, ours with a terminal value",
@@ -59,9 +60,9 @@ def reproduce(quick: bool, progress: bool) -> Report:
                     [state + 1, *costs[state].tolist(), *savings[state].tolist()]
                     for state in range(5)
                 ],
-                "With PM, states 2 to 5 add exactly their renewal costs in both. The thesis's column "
-                "without PM cannot be right throughout: a repair leaves state 1, so states 4 and 5 "
-                "imply $10,950 for it, where $10,317 is printed.",
+                "With PM, states 2 to 5 add exactly their renewal costs in both. The thesis's "
+                "column without PM cannot be right throughout: a repair leaves state 1, so states "
+                "4 and 5 imply $10,950 for it, where $10,317 is printed.",
             ),
             Listing(
                 "The grid's yearly operating cost ($)",

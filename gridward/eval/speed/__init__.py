@@ -5,8 +5,6 @@ A task's targets are in a module here, named after it.
 
 import os
 import platform
-from importlib import import_module
-from importlib.util import find_spec
 
 import gymnasium
 

@@ -1,0 +1,212 @@
+import gymnasium
+import numpy as np
+import pytest
+from batches import play_batch, standard_errors
+from scipy import stats
+
+import gridward
+from gridward import GridwardError, make_problem
+from gridward.baselines import make_agent
+from gridward.envs import ExpectedCost, GridwardVecEnv
+from gridward.eval.papers.hardening import CASES
+from gridward.train import train
+
+
+def expected_cost(name, preset="paper", **parameters):
+    return make_agent(name, make_problem("hardening", preset, **parameters)).solution.expected_cost
+
+
+@pytest.mark.parametrize(
+    ("case", "cost"), list(enumerate([108_485, 74_280, 296_098, 310_581, 5_080, 48_201], 1))
+)
+def test_the_independently_computed_costs(case, cost):
+    assert round(expected_cost("reference", **CASES[case])) == cost
+
+
+def test_freezing_the_belief_explains_case_6():
+    assert round(expected_cost("reference", **CASES[6], epsilon=0.01)) == 38_028
+
+
+def test_the_cases_follow_from_the_plain_parameters():
+    assert round(expected_cost("reference", hardening_months=120, hardening_cost=20_000)) == 74_280
+    assert round(expected_cost("run-to-failure")) == 310_581
+
+
+def search(p, month, belief, timer, odds):
+    """Try every action after every history. `odds` are the phases' chances, updated by Bayes' rule."""
+    if month == p.months:
+        return 0.0
+
+    def wait(belief, timer):
+        if month + 1 == p.months:
+            return 0.0
+        total, after = 0.0, belief @ p.wear[:3]
+        for storms in range(7 if p.weather.monthly_rates[month] else 1):
+            joint = odds * stats.poisson.pmf(storms, p.weather.rates(12)[month])
+            spared = p.survival[int(timer > 0)] ** storms
+            for seen in p.weather.forecast_chance.T if month == 3 else [1.0]:
+                ahead = (max(timer - 1, 0), joint * seen / (joint * seen).sum())
+                renewed = search(p, month + 1, None, *ahead)
+                going = search(p, month + 1, after[:3] / after[:3].sum(), *ahead)
+                aged = after[3] * (p.corrective_cost + renewed) + (1 - after[3]) * going
+                total += (joint * seen).sum() * (
+                    spared * aged + (1 - spared) * (p.restoration_cost + renewed)
+                )
+        return p.discount * total
+
+    levels = np.eye(3)
+    if belief is None:
+        return wait(levels[0], timer)
+    options = [wait(belief, timer), p.hardening_cost + wait(belief, p.hardening_months)]
+    if p.inspections:
+        left = np.array([wait(level, timer) for level in levels])
+        options.append(p.inspection_cost + belief @ np.minimum(left, left[0] + p.maintenance_cost))
+    return min(options)
+
+
+@pytest.fixture
+def remembered(monkeypatch):
+    """Equal situations are searched once."""
+    plain, known = search, {}
+
+    def once(p, month, belief, timer, odds):
+        key = (
+            p,
+            month,
+            None if belief is None else tuple(belief.round(12)),
+            timer,
+            tuple(odds.round(12)),
+        )
+        if key not in known:
+            known[key] = plain(p, month, belief, timer, odds)
+        return known[key]
+
+    monkeypatch.setitem(globals(), "search", once)
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"hurricane_rate": 0.2, "strength": 4.0, "initial_belief": (0.5, 0.3, 0.2)},
+        {
+            "climate": "enso",
+            "monthly_rates": [0, 0, 0, 0.15, 0.15] + [0] * 7,
+            "strength": 3.6,
+            "hardened_strength": 4.7,
+            "hardening_cost": 11_000,
+            "hardening_months": 1,
+            "inspections": False,
+        },
+    ],
+)
+def test_backward_induction_equals_a_search_of_all_histories(remembered, parameters):
+    p = make_problem("hardening", "small", **parameters)
+    starts = zip(p.weather.long_run, p.weather.transition, strict=True)
+    best = sum(
+        chance * search(p, 0, np.array(p.initial_belief), 0, odds) for chance, odds in starts
+    )
+    assert make_agent("reference", p).solution.expected_cost == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("preset", "parameters"),
+    [
+        ("paper", {}),
+        ("permanent", {"climate": "cycle"}),
+        ("ranked", {}),
+        ("small", {"initial_belief": (0.2, 0.3, 0.5)}),
+    ],
+)
+@pytest.mark.parametrize("name", ["periodic", "backward-induction"])
+def test_playing_a_table_costs_what_was_computed(name, preset, parameters):
+    problem = make_problem("hardening", preset, **parameters)
+    solution = make_agent(name, problem).solution
+
+    def choose(problem, seen, masks):
+        asset, actions = seen["asset"], np.zeros(len(masks), dtype=int)
+        for left in np.unique(asset["months_left"][asset["months_left"] > 0]).astype(int):
+            now, month = asset["months_left"] == left, problem.months - left
+            action, maintains = solution.decisions[month]
+            known, forecast, storms, node, timer = (
+                asset[n][now].astype(int)
+                for n in ("known_phase", "forecast", "storms", "belief_node", "hardened_months")
+            )
+            outlook = np.ravel_multi_index(
+                (known, forecast, storms), problem.outlook.shape(month), "clip"
+            )
+            timer = timer.clip(0, action.shape[2] - 1)
+            actions[now] = np.where(
+                asset["inspected"][now],
+                2 * maintains[outlook, node.clip(0, 2), timer],
+                action[outlook, node, timer],
+            )
+        return np.where(masks[:, 3], 3, np.where(masks[:, 4], 4, actions))
+
+    costs, shaped = play_batch("hardening", preset, choose, 12_000, **parameters)
+    assert standard_errors(costs, solution.expected_cost) < 3.5
+    assert standard_errors(shaped, solution.expected_cost) < 3.5
+    assert shaped.std() < costs.std() / 2
+
+
+def test_the_agent_itself_costs_what_it_reports():
+    result = gridward.compare("hardening", "ranked", agents="reference", episodes=400)["reference"]
+    assert standard_errors(result.costs, result.metrics["expected_cost"]) < 3.5
+    assert result.illegal_actions == 0
+
+
+def test_ranked_rewards_reading_the_forecast():
+    assert expected_cost("rule", "ranked") > 1.05 * expected_cost("reference", "ranked")
+    blind, sharp = (
+        expected_cost("reference", "ranked", months=36, forecast_accuracy=a) for a in (1 / 3, 1)
+    )
+    assert sharp < 0.98 * blind
+
+
+def test_the_phase_and_the_level_stay_hidden():
+    """What is shown is a function of what was seen, and is right on average."""
+    envs = gymnasium.make_vec("gridward/Hardening-Ranked-v0", 20_000, wear_speed=4)
+    observations, _ = envs.reset(seed=0)
+    factor, episodes = envs.problem.weather.phase_factor, envs._dynamics.episodes
+    for month in range(1, 10):
+        observations, *_ = envs.step(np.zeros(20_000, dtype=int))
+        asset = envs.problem.decode(observations)["asset"]
+        assert (asset["forecast"] >= 0).all() == (month >= 4) == (asset["forecast"] >= 0).any()
+    histories = np.unique(asset[["known_phase", "forecast", "storms"]], return_inverse=True)[1]
+    for same in (histories == group for group in np.argsort(np.bincount(histories))[-6:]):
+        assert np.ptp(asset["season"][same]) == 0
+        assert factor[episodes["phase"][same]].mean() == pytest.approx(
+            asset["season"][same][0], abs=0.03
+        )
+    assert (episodes["level"] == 1).mean() == pytest.approx(asset["level_2"].mean(), abs=0.01)
+
+
+def test_storms_do_not_depend_on_the_agent():
+    envs, storms = [gymnasium.make("gridward/Hardening-Ranked-v0") for _ in range(2)], []
+    for env, action in zip(envs, (1, 5), strict=True):
+        env.reset(seed=8)
+        while not env.step(action)[2]:
+            pass
+        storms.append(env._dynamics.history[["storms", "phase"]].tolist())
+    assert storms[0] == storms[1]
+
+
+def test_both_ways_of_paying_expected_costs_agree():
+    single = ExpectedCost(gymnasium.make("gridward/Hardening-v0"))
+    batch = GridwardVecEnv("hardening", expected_cost=True)
+    single.reset(seed=0), batch.seed(0), batch.reset()
+    rewards = np.array([(single.step(0)[1], batch.step(np.array([0]))[1][0]) for _ in range(120)])
+    np.testing.assert_allclose(*rewards.T, rtol=1e-6, atol=1e-9)
+    assert -0.5 < rewards.min() < -0.1  # a failure itself would be up to -5
+
+
+def test_a_short_run_beats_run_to_failure(tmp_path):
+    train("hardening", steps=40_000, out=tmp_path)
+    results = gridward.compare(
+        "hardening", agents={"policy": tmp_path, "idle": "run-to-failure"}, episodes=40
+    )
+    assert results.difference("policy", "idle")[1][1] < 0
+
+
+def test_a_problem_too_large_to_solve_is_refused():
+    with pytest.raises(GridwardError, match="limit"):
+        expected_cost("reference", "ranked", months=1200, hardening_months=600)
