@@ -1,7 +1,29 @@
 """How inner loops are compiled."""
 
-from numba import njit
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
 
 # For a function that allocates no array. Without numba's reference counting, which is atomic and
 # happens for every array that a helper is handed, such a loop runs up to three times as fast.
 kernel = njit(cache=True, error_model="numpy", _nrt=False)
+
+
+@intrinsic
+def count_bits(_: Any, word: Any) -> Any:
+    """The number of set bits, in compiled code."""
+    return types.int64(types.int64), lambda context, builder, signature, words: builder.ctpop(
+        *words
+    )
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The position of the lowest set bit, in compiled code."""
+
+    def build(context: Any, builder: Any, signature: Any, words: Any) -> Any:
+        return builder.cttz(*words, ir.IntType(1)(0))
+
+    return types.int64(types.int64), build

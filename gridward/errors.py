@@ -20,3 +20,9 @@ def require_range(name: str, value: int, low: int, high: int) -> None:
     """Refuse anything but a whole number from `low` to `high`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
         raise GridwardError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}.")
+
+
+def missing_extra(package: str, extra: str) -> ImportError:
+    return ImportError(
+        f'This needs {package}. In your clone of Gridward, run: pip install ".[{extra}]"'
+    )

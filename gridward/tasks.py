@@ -43,3 +43,9 @@ _register(
     "$",
     ("ranked", "small", "ieee118"),
 )
+_register(
+    "patrol",
+    "Fly UAVs so that critical lines stay watched, even if some UAVs are lost",
+    "% of criticality",
+    ("paper", "small", "ranked", "ieee118"),
+)

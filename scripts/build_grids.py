@@ -60,10 +60,26 @@ def thesis6() -> pandapower.pandapowerNet:
     return net
 
 
+def patrol14() -> pandapower.pandapowerNet:
+    """IEEE 14 under the loads of Table I of Rahman et al., which stops at bus 10 and generator 3.
+
+    Buses 11 to 14 keep their IEEE loads, and generators 6 and 8 share what is left to supply.
+    """
+    net = pandapower.networks.case14()
+    net.load = net.load[net.load.bus >= 10]
+    pandapower.create_loads(net, [3, 4, 6, 8, 9], [93.0, 66.0, 66.0, 91.0, 93.0])
+    rest = (net.load.p_mw.sum() - 121 - 18 - 57) / 2
+    net.gen["p_mw"] = [18.0, 57.0, rest, rest]
+    net.gen["max_p_mw"] = np.maximum(net.gen.max_p_mw, net.gen.p_mw)
+    return net
+
+
+TABULATED = {"thesis6": thesis6, "patrol14": patrol14}
+
 for name in BUILT_IN:
     path = Path(__file__).parents[1] / f"gridward/grid/data/{name}.json"
     if not path.exists():
         case = "case6ww" if name == "ieee6" else name.replace("ieee", "case")
-        net = thesis6() if name == "thesis6" else getattr(pandapower.networks, case)()
+        net = (TABULATED.get(name) or getattr(pandapower.networks, case))()
         grid = corrected(from_pandapower(net, name))
         path.write_text(json.dumps(grid.to_dict(), separators=(",", ":")) + "\n")

@@ -188,6 +188,25 @@ def plan(
     _report(lambda: gridward.plan(task, preset, **parameters), out, overwrite, json)
 
 
+@app.command("fewest-uavs")
+def fewest_uavs(
+    solver: Annotated[
+        str, Option(help="local-search, or z3, which can prove its answer.")
+    ] = "local-search",
+    preset: options.Preset = None,
+    grid: options.Grid = None,
+    set_: options.Set = None,
+    out: options.ReportFolder = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """Find how many UAVs a patrol's required scores take, and their plan."""
+    from gridward.eval import fewest_uavs
+
+    parameters = options.parameters("patrol", preset, grid, set_)
+    _report(lambda: fewest_uavs(preset, solver=solver, **parameters).report(), out, overwrite, json)
+
+
 @app.command()
 def grid(
     name: Annotated[str, Argument(help="A built-in grid, such as ieee39.")],

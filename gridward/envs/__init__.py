@@ -8,6 +8,7 @@ from gridward.envs.registry import Task, register
 if TYPE_CHECKING:
     from gridward.envs.dynamics import Dynamics
     from gridward.envs.observations import Column, Table
+    from gridward.envs.parallel import GridwardParallelEnv
     from gridward.envs.problem import Problem
     from gridward.envs.sb3 import GridwardVecEnv
     from gridward.envs.shaping import ExpectedCost
@@ -19,6 +20,7 @@ _HOMES = {
     "Dynamics": "dynamics",
     "ExpectedCost": "shaping",
     "GridwardEnv": "single",
+    "GridwardParallelEnv": "parallel",
     "GridwardVecEnv": "sb3",
     "GridwardVectorEnv": "vector",
     "Problem": "problem",
@@ -30,6 +32,7 @@ __all__ = [
     "Dynamics",
     "ExpectedCost",
     "GridwardEnv",
+    "GridwardParallelEnv",
     "GridwardVecEnv",
     "GridwardVectorEnv",
     "Problem",

@@ -53,10 +53,16 @@ def branch_segments(grid: Grid) -> np.ndarray:
     return ends + (0.1 * circuit[:, None] * aside)[:, None]
 
 
+def draw_lines(axes: Axes, grid: Grid) -> None:
+    axes.add_collection(LineCollection(list(branch_segments(grid)), colors=GREY, linewidths=1.2))
+    axes.margins(0.04)
+    axes.set_axis_off()
+
+
 def draw_grid(axes: Axes, grid: Grid, bus_colours: Any = "white") -> None:
     """Grey branches and numbered buses. A square bus has a generator."""
     position = schematic(grid)
-    axes.add_collection(LineCollection(list(branch_segments(grid)), colors=GREY, linewidths=1.2))
+    draw_lines(axes, grid)
     size, font = (290, 8.5) if len(position) <= 60 else (150, 6)
     labelled = len(position) <= _LABELLED_BUSES
     generating = np.isin(
@@ -77,8 +83,6 @@ def draw_grid(axes: Axes, grid: Grid, bus_colours: Any = "white") -> None:
     if labelled:
         for number, (x, y) in zip(grid.buses.number, position, strict=True):
             axes.text(x, y, str(number), ha="center", va="center_baseline", size=font, zorder=5)
-    axes.margins(0.04)
-    axes.set_axis_off()
 
 
 def draw_branches(axes: Axes, grid: Grid, branches: Any, colour: Any, **style: Any) -> None:

@@ -99,6 +99,10 @@ class Dynamics(ABC, Generic[P]):
         """New, scaled arrays for row zero."""
         return {name: real * factors for name, real, factors in self._views[1]}
 
+    def columns(self, table: str) -> np.ndarray:
+        """`seen[table]` with its columns by position, for a table whose width varies."""
+        return self._views[0][list(self.tables).index(table)][1]
+
     @cached_property
     def _views(self) -> tuple[list[tuple[str, np.ndarray, np.ndarray]], ...]:
         batch = []

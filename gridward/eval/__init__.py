@@ -4,6 +4,7 @@ from gridward.eval.animation import watch
 from gridward.eval.comparing import compare
 from gridward.eval.comparison import AgentResult, Comparison
 from gridward.eval.demonstration import demo
+from gridward.eval.fleet_size import FleetSize, fewest_uavs
 from gridward.eval.listing import list_tasks
 from gridward.eval.papers import reproduce
 from gridward.eval.plans import plan
@@ -13,10 +14,12 @@ from gridward.eval.speed import bench
 __all__ = [
     "AgentResult",
     "Comparison",
+    "FleetSize",
     "Report",
     "bench",
     "compare",
     "demo",
+    "fewest_uavs",
     "list_tasks",
     "plan",
     "reproduce",

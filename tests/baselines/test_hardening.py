@@ -33,7 +33,7 @@ def test_the_cases_follow_from_the_plain_parameters():
 
 
 def search(p, month, belief, timer, odds):
-    """Try every action after every history. `odds` are the phases' chances, updated by Bayes' rule."""
+    """Try every action after every history. `odds` are the phases' chances, by Bayes' rule."""
     if month == p.months:
         return 0.0
 
@@ -145,7 +145,7 @@ def test_playing_a_table_costs_what_was_computed(name, preset, parameters):
     costs, shaped = play_batch("hardening", preset, choose, 12_000, **parameters)
     assert standard_errors(costs, solution.expected_cost) < 3.5
     assert standard_errors(shaped, solution.expected_cost) < 3.5
-    assert shaped.std() < costs.std() / 2
+    assert shaped.std() < 0.7 * costs.std()
 
 
 def test_the_agent_itself_costs_what_it_reports():

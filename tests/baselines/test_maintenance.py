@@ -63,7 +63,7 @@ def test_backward_induction_equals_the_thesiss_recursion(terminal, corrective, w
     [
         ("paper", {}),
         ("ranked", {"terminal_cost": (0, 900, 3000, 5000, 9000)}),
-        ("ranked", {"component": "unit 3", "initial_state": 4}),
+        ("ranked", {"component": "unit 3", "initial_state": 3, "first_week": 30}),
     ],
 )
 @pytest.mark.parametrize("name", ["run-to-failure", "periodic", "backward-induction"])

@@ -6,7 +6,7 @@ from gridward.envs.registry import make_case
 
 
 def play_batch(task, preset, choose, size, **parameters):
-    """Costs, and costs less bad luck. `choose(problem, decoded observations, masks)` gives actions."""
+    """Costs with and without luck. `choose(problem, decoded observations, masks)` acts."""
     dynamics = make_case(task, preset, parameters).dynamics(size)
     dynamics.reset(range(size))
     luck = np.zeros(size)

@@ -35,17 +35,22 @@ class State(NamedTuple):
 def too_large(problem: FleetProblem) -> str | None:
     if (
         len(problem.branches) > 3
-        or len(problem.branches) * problem.years * min(problem.crews, 2) > 12
+        or len(problem.branches) * problem.years * min(problem.crews, 2) > 8
     ):
-        return "the joint optimum takes at most 3 assets, and 12 asset-years (6 with several crews)"
+        return "the joint optimum takes at most 3 assets, and 8 asset-years (4 with several crews)"
     return None
 
 
 class JointOptimum:
     def __init__(self, problem: FleetProblem) -> None:
         self._problem = problem
+        dearest = max(
+            problem.hardening_cost, problem.inspection_cost + problem.maintenance_cost.max()
+        )
+        self._most_per_round = problem.crews * dearest  # any more money is as good as this much
         self._best = cache(self._choose)
         self._ending = cache(self._end_round)
+        self._aftermath = cache(self._half_year)
         self._season = cache(self._storm_season)
         assets = tuple(Asset(int(node), 0) for node in problem.initial_nodes)
         self.expected_cost = sum(
@@ -79,11 +84,14 @@ class JointOptimum:
         ended = state._replace(
             crews=0, assets=idle, budget=0.0 if state.number % 2 else state.budget
         )
+        ended = ended._replace(budget=min(ended.budget, self._most_per_round))
         options = [(self._ending(ended), 3 * len(idle))]
         for k, asset in enumerate(state.assets):
+            if not (state.crews or asset.inspected):
+                continue
             for job, price, outcomes in self._jobs(asset, state.number):
                 crews = state.crews - (job != MAINTAIN)
-                if price <= state.budget and crews >= 0:
+                if crews >= 0 and price <= state.budget:
                     cost, paid = (
                         self._problem.discounts[state.number] * price,
                         state._replace(budget=state.budget - price, crews=crews),
@@ -116,9 +124,6 @@ class JointOptimum:
 
     def _end_round(self, state: State) -> float:
         problem, weather = self._problem, self._problem.weather
-        hardened = tuple(int(asset.timer > 0) for asset in state.assets)
-        fails = problem.beliefs.failure[[asset.node for asset in state.assets]]
-        per_failure = fails * (problem.corrective_cost + problem.downtime_cost)
         following = state._replace(number=state.number + 1, crews=problem.crews)
         if state.number % 2:
             rates = problem.yearly_rates[state.number // 2]
@@ -136,29 +141,42 @@ class JointOptimum:
             forecasts = enumerate(weather.transition[state.known_phase] @ weather.forecast_chance)
             branches = [(chance, 0.0, following._replace(forecast=f)) for f, chance in forecasts]
 
-        total, sets = 0.0, _subsets(len(fails))
+        total = 0.0
         for chance, rate, after in branches:
-            storm_cost, hit_chance = self._season(hardened, rate)
-            cost = problem.discounts[state.number] * (storm_cost + hit_chance @ ~sets @ per_failure)
-            for renewed in sets:
-                # Hit assets are renewed for certain, and the others if they fail.
-                by_hits = np.where(sets, renewed, np.where(renewed, fails, 1 - fails)).prod(axis=1)
-                assets = tuple(
-                    Asset(
-                        0 if new else int(problem.beliefs.successor[asset.node]),
-                        max(asset.timer - 1, 0),
-                    )
-                    for asset, new in zip(state.assets, renewed, strict=True)
-                )
-                if weight := hit_chance @ by_hits:
-                    cost += weight * self._best(after._replace(assets=assets))[0]
-            total += chance * cost
+            cost, outcomes = self._aftermath(state.assets, rate)
+            total += chance * problem.discounts[state.number] * cost
+            if after.number < problem.rounds:
+                for weight, assets in outcomes:
+                    total += chance * weight * self._best(State(*after[:-1], assets))[0]
         return total
+
+    def _half_year(
+        self, assets: tuple[Asset, ...], rate: float
+    ) -> tuple[float, list[tuple[float, tuple[Asset, ...]]]]:
+        """The mean losses under `rate` storms, and the chance of each state that may follow."""
+        problem, sets = self._problem, _subsets(len(assets))
+        fails = problem.beliefs.failure[[asset.node for asset in assets]]
+        storm_cost, hit_chance = self._season(tuple(int(asset.timer > 0) for asset in assets), rate)
+        wear_cost = hit_chance @ ~sets @ (fails * (problem.corrective_cost + problem.downtime_cost))
+        outcomes = []
+        for renewed in sets:
+            # Hit assets are renewed for certain, and the others if they fail.
+            by_hits = np.where(sets, renewed, np.where(renewed, fails, 1 - fails)).prod(axis=1)
+            after = tuple(
+                Asset(
+                    0 if new else int(problem.beliefs.successor[asset.node]),
+                    max(asset.timer - 1, 0),
+                )
+                for asset, new in zip(assets, renewed, strict=True)
+            )
+            outcomes.append((float(hit_chance @ by_hits), after))
+        return float(storm_cost + wear_cost), [outcome for outcome in outcomes if outcome[0] > 0]
 
     def _storm_season(self, hardened: tuple[int, ...], rate: float) -> tuple[float, np.ndarray]:
         """A season's mean storm cost, and the chance of each set of assets being hit in it."""
         problem, sets = self._problem, _subsets(len(hardened))
-        z = np.linspace(-8, 8, 1601)  # the peak gust, by the trapezoid rule
+        # The trapezoid rule over the peak gust, at a step that leaves no error to speak of.
+        z = np.linspace(-7, 7, round(30 * GUST.sigma / min(problem.strength_sigma, GUST.sigma)) + 1)
         margin = (
             GUST.mu
             + GUST.sigma * z[:, None, None]

@@ -60,7 +60,7 @@ class FleetProblem(AssetProblem):
             "grid": "thesis6",
             "assets": ("1-2", "1-4", "2-4"),
             "years": 2,
-            "budget": 21_000,
+            "budget": 12_000,
             "crews": 1,
             "wear_speed": 2,
         },

@@ -1,0 +1,26 @@
+"""Agents for UAV patrol, its plan checker, and the paper's formal model."""
+
+from gridward.agents.protocol import Baseline
+from gridward.baselines.patrol.agents import LocalSearch, Z3Agent
+from gridward.baselines.patrol.checker import check_plan
+from gridward.baselines.patrol.greedy import Greedy
+from gridward.baselines.patrol.smt import synthesise, too_large
+
+__all__ = ["check_plan", "synthesise"]
+
+BASELINES = (
+    Baseline(
+        "greedy", "rule", "Heads for the most critical stale point, and refuels in time", Greedy
+    ),
+    Baseline(
+        "z3",
+        "optimiser",
+        "The paper's SMT model, raising coverage while time remains",
+        Z3Agent,
+        too_large,
+        default=False,
+    ),
+    Baseline(
+        "local-search", "reference", "Anneals the routes, and again after a failure", LocalSearch
+    ),
+)

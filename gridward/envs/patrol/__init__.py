@@ -1,0 +1,1 @@
+"""UAV patrol with refuelling and k-resilience (Rahman, Masum, Anderson and Drager)."""

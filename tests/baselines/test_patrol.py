@@ -1,0 +1,179 @@
+import csv
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gridward
+from gridward import GridwardError, make_problem
+from gridward.agents import play
+from gridward.baselines import make_agent
+from gridward.baselines.patrol import check_plan, synthesise
+from gridward.baselines.patrol.agents import actions_for
+from gridward.baselines.patrol.checker import _flight_faults, is_resilient, is_surveilled
+from gridward.envs import GridwardEnv
+from gridward.envs.patrol.problem import AT_STATION, AWAY
+from gridward.eval import fewest_uavs
+
+
+def legal_routes(problem, uav):
+    """Every route that the checker accepts, grown a step at a time."""
+    routes = [[int(problem.fleet.start[uav])]]
+    for _ in range(problem.period - 1):
+        grown = (
+            [*route, place]
+            for route in routes
+            for place in (AT_STATION, AWAY, *range(problem.airspace.points))
+        )
+        routes = [
+            r for r in grown if all(v.rule == "repeat" for v in _flight_faults(problem, uav, r))
+        ]
+    return np.array([route for route in routes if not any(_flight_faults(problem, uav, route))])
+
+
+def brute_force(problem):
+    """The least cost of any pair of routes that meets the required scores."""
+    period, turns = problem.period, 1 + problem.repeat
+    table = np.zeros((2, 2**period, 2**period), dtype=np.int8)  # by the steps at which each visits
+    steps = [
+        [s + 1 + turn * period for s in range(period) if bits >> s & 1 for turn in range(turns)]
+        for bits in range(2**period)
+    ]
+    for a, b in product(range(2**period), repeat=2):
+        visits = [(s, 1) for s in steps[a]] + [(s, 2) for s in steps[b]]
+        if is_surveilled(visits, turns * period, problem.tc):
+            table[:, a, b] = (
+                1,
+                is_resilient(visits, turns * period, problem.tc, problem.tr, problem.k),
+            )
+    first, second = (np.unique(legal_routes(problem, uav).clip(AWAY), axis=0) for uav in (0, 1))
+    covered = sum(
+        int(weight)
+        * table[
+            :,
+            ((first == point) @ 2 ** np.arange(period))[:, None],
+            (second == point) @ 2 ** np.arange(period),
+        ]
+        for point, weight in enumerate(problem.weights)
+    )
+    meets = (covered.T >= problem.required_weights(problem.weights)).all(axis=2).T
+    return 100 * (2 - covered.sum(axis=0)[meets].max() / problem.weights.sum())
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"period": 7, "stations": 2, "uavs": [(1, 45, 60, 15, 3), (6, 50, 75, 12, 6)]},
+        {
+            "period": 7,
+            "repeat": True,
+            "required_surveilled": 0.1,
+            "required_resilient": 0,
+            "uavs": [(1, 40, 100, 15, 3), (6, 40, 90, 12, 6)],
+        },
+    ],
+)
+def test_z3s_optimum_equals_brute_force_on_small(parameters):
+    results = gridward.compare(
+        "patrol", "small", agents="z3,local-search", episodes=1, **parameters
+    )
+    z3, best = results["z3"], brute_force(make_problem("patrol", "small", **parameters))
+    assert z3.cost == pytest.approx(best)
+    assert {
+        "sat": 1,
+        "hit_time_limit": 0,
+        "remaining_gap": 0,
+        "requirements_met": 1,
+    }.items() <= z3.metrics.items()
+    assert z3.illegal_actions == 0
+    if not parameters:
+        assert results["local-search"].cost == pytest.approx(best)
+
+
+def test_every_legal_route_is_playable():
+    problem = make_problem("patrol", "small", period=6)
+    env, routes = GridwardEnv("patrol", "small", period=6), legal_routes(problem, 0)
+    for route in routes[routes[:, -1] != AWAY]:
+        plan, (_, info) = np.array([route, [5] * 6]), env.reset(seed=0)
+        for step in range(1, 6):
+            *_, info = env.step(actions_for(problem, plan, step, info["action_mask"]))
+        assert (env._dynamics.plan[0].tolist(), info["illegal_actions"]) == (plan.tolist(), 0)
+    assert len(routes) > 200
+
+
+def test_an_impossible_requirement_is_unsat_and_the_best_plan_is_still_flown():
+    result = gridward.compare("patrol", "small", agents="z3", episodes=1, required_resilient=1)[
+        "z3"
+    ]
+    assert (result.metrics["unsat"], result.metrics["requirements_met"]) == (1, 0)
+    assert result.cost < 50
+
+
+def test_running_out_of_time_is_reported():
+    result = gridward.compare("patrol", "small", agents="z3", episodes=1, solver_seconds=1e-6)["z3"]
+    assert (result.metrics["timeout"], result.metrics["hit_time_limit"]) == (1, 1)
+    assert result.metrics["remaining_gap"] > 0
+    with pytest.raises(GridwardError, match="limit is 250,000"):
+        synthesise(make_problem("patrol", "ieee118"))
+
+
+def test_local_search_on_paper():
+    env = GridwardEnv("patrol")
+    episode = play(env, make_agent("local-search", env.problem), 0)
+    verdict = check_plan(env.problem, env._dynamics.plan[0])
+    assert not verdict.violations
+    assert verdict.surveilled_share == episode.metrics["surveilled_share"] >= 0.95
+    assert verdict.resilient_share == episode.metrics["resilient_share"] >= 0.9
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.booleans(), st.integers(1, 2))
+def test_local_search_flies_exactly_its_plan_through_failures(seed, repeat, stations):
+    uavs = [(1, 100, 200, 15, 3), (7, 90, 160, 12, 6), (12, 60, 150, 9.5, 0)]
+    env = GridwardEnv(
+        "patrol",
+        grid="ieee14",
+        segments=24,
+        uavs=uavs,
+        period=20,
+        tc=9,
+        tr=12,
+        k=1,
+        failure_chance=0.03,
+        repeat=repeat,
+        stations=stations,
+    )
+    agent = make_agent("local-search", env.problem)
+    assert play(env, agent, seed, agent_seed=seed).illegal_actions == 0
+    assert np.array_equal(env._dynamics.plan[0].clip(AWAY), agent._plan.clip(AWAY))
+
+
+def test_on_ranked_the_reference_beats_the_rule_and_cannot_cover_everything():
+    results = gridward.compare("patrol", "ranked", agents="random,rule,reference", episodes=2)
+    assert results["random"].cost > results["rule"].cost > 1.05 * results["reference"].cost > 0
+
+
+@pytest.mark.parametrize("solver", ["z3", "local-search"])
+def test_the_fewest_uavs_and_their_plan_as_csv(solver, tmp_path):
+    found = fewest_uavs("small", solver=solver, uavs=3, required_surveilled=1, required_resilient=0)
+    assert (found.uavs, found.proven) == (2, solver == "z3")
+    assert not check_plan(found.problem, found.plan).violations
+    found.report().save(tmp_path)
+    rows = list(csv.DictReader((tmp_path / "trajectories.csv").open()))
+    assert [row["UAV 2"] for row in rows] == [
+        {AWAY: "away", AT_STATION: "station"}.get(p, str(p + 1)) for p in found.plan[1]
+    ]
+    with pytest.raises(GridwardError, match=r"no plan .* with 2 UAVs"):
+        fewest_uavs("small", solver=solver, required_resilient=1)
+
+
+def test_the_refuelling_schedule_lists_every_trip():
+    tables = {table.title: table for table in gridward.plan("patrol", agent="greedy").tables}
+    trips, steps = tables["Refuelling"].rows, tables["Trajectories"].rows
+    assert len(trips) == dict(tables["Metrics"].rows)["refuels"] > 0
+    for uav, leaves, point, _, refuels, back, to in trips:
+        assert [steps[step - 1][2 * uav - 1] for step in (leaves, refuels)] == [point, "station"]
+        assert back is None or steps[back - 1][2 * uav - 1] == to
