@@ -58,7 +58,7 @@ def brute_force(problem):
         ]
         for point, weight in enumerate(problem.weights)
     )
-    meets = (covered.T >= problem.required_weights(problem.weights)).all(axis=2).T
+    meets = (problem.required_weights(problem.weights) <= covered.T).all(axis=2).T
     return 100 * (2 - covered.sum(axis=0)[meets].max() / problem.weights.sum())
 
 

@@ -12,7 +12,7 @@ from gridward.agents import play
 from gridward.baselines import make_agent
 from gridward.baselines.patrol import check_plan
 from gridward.baselines.patrol.checker import is_resilient, is_surveilled
-from gridward.envs import GridwardEnv, GridwardParallelEnv
+from gridward.envs import ExpectedCost, GridwardEnv, GridwardParallelEnv
 from gridward.envs.patrol.criticality import cluster
 from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED
 from gridward.grid import dc_flow
@@ -218,3 +218,14 @@ def test_the_parallel_env(preset):
 def test_impossible_patrols_are_refused(parameters, message):
     with pytest.raises(GridwardError, match=message):
         make_problem("patrol", **parameters)
+
+
+def test_shaping_leaves_the_return_as_it_is():
+    env = ExpectedCost(gymnasium.make("gridward/Patrol-Ranked-v0"))
+    agent, (observation, info) = make_agent("greedy", env.unwrapped.problem), env.reset(seed=1)
+    rewards = []
+    while "cost" not in info:
+        observation, reward, *_, info = env.step(agent.act(observation, info["action_mask"]))
+        rewards.append(reward)
+    assert sum(rewards) == pytest.approx(-info["cost"] / 20)
+    assert np.count_nonzero(rewards) > 80

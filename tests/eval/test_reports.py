@@ -89,3 +89,12 @@ def test_a_plan_is_saved_with_a_sheet_per_table(task, tmp_path):
     assert sorted(sheet[0] for sheet in sheets) == sorted(list(t.columns) for t in report.tables)
     cost = gridward.compare(task, "small", agents="reference", episodes=2)["reference"].costs[1]
     assert f"costs {show(cost)} " in report.summary
+
+
+def test_reproduce_patrol_has_the_case_study_and_every_trend():
+    case_study, trends = gridward.reproduce("patrol", quick=True).tables
+    assert [row[0] for row in case_study.rows] == ["paper", "z3", "local-search"]
+    assert {row[0] for row in trends.rows} == {"4a", "4b", "5a", "5b", *(f"6{c}" for c in "abcdef")}
+    assert [row[-1] for row in trends.rows if row[0] in ("5a", "5b")] == ["falls"] * 2 + [
+        "rises"
+    ] * 2

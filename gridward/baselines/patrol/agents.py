@@ -80,11 +80,11 @@ class LocalSearch:
 
 
 class Z3Agent:
-    """Flies Z3's plan to the end, as in the paper, whatever fails. With no plan it flies the rule."""
+    """Flies Z3's plan to the end, whatever fails. With no plan it flies the rule."""
 
     def __init__(self, problem: PatrolProblem) -> None:
         self._problem, self._rule = problem, Greedy(problem)
-        self._weights = np.zeros(0)
+        self._weights: np.ndarray = np.zeros(0)
         self._synthesis: Synthesis
 
     def reset(self, seed: int) -> None:

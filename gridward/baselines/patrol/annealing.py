@@ -42,7 +42,7 @@ class _Tally(NamedTuple):
 def anneal(
     world: World, goal: Goal, starts: np.ndarray, plan: np.ndarray, moves: int, seed: int
 ) -> None:
-    """Write the best timelines found into `plan`, which holds the past, from each UAV's start on."""
+    """Write the best timelines into `plan`, which holds the past, from each UAV's start on."""
     (uavs, period), points = plan.shape, len(goal.weights)
     random = np.array([seed | 1], dtype=np.uint64)
     tally = _Tally(

@@ -39,7 +39,7 @@ def is_surveilled(visits: Visits, period: int, tc: int) -> bool:
 
 
 def is_resilient(visits: Visits, period: int, tc: int, tr: int, k: int) -> bool:
-    """It is surveilled, and k + 1 UAVs come within `tr` steps of each visit that leaves time for it."""
+    """It is surveilled, and k + 1 UAVs come within `tr` steps of each visit early enough."""
     return is_surveilled(visits, period, tc) and all(
         len({uav for later, uav in visits if s <= later <= s + tr}) > k
         for s, _ in visits

@@ -4,7 +4,7 @@ A route is a walk along the lines, in which `STATION` stands for a trip. Flying 
 UAV that cannot afford its next point refuels, and returns to that point.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def world_of(problem: PatrolProblem) -> World:
 
 
 @kernel
-def draw(random: np.ndarray, count: int) -> int:
+def draw(random: np.ndarray, count: int) -> Any:
     """A whole number below `count`, from the xorshift state in `random[0]`."""
     state = random[0]
     state ^= state << np.uint64(13)

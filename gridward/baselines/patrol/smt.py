@@ -138,7 +138,7 @@ class _Model:
         declarations = [f"(declare-const {name} Bool)" for name in self._names]
         return "\n".join([*declarations, *self._vectors, *(f"(assert {rule})" for rule in rules)])
 
-    def _flag(self, kind: str, *indices: int) -> str:
+    def _flag(self, kind: str, *indices: int | np.integer) -> str:
         name = kind + "_".join(map(str, indices))
         self._names[name] = None
         return name
@@ -227,7 +227,8 @@ class _Model:
                 yield f"(= {fuel} {amount(fleet.fuel[u])})"
                 continue
             docked = _implies([], (flag("a", u, j, s) for j in range(len(space.stations))))
-            yield f"(= {fuel} (ite {docked} {amount(fleet.capacity[u])} (bvsub F{u}_{s - 1} {used})))"
+            left = f"(bvsub F{u}_{s - 1} {used})"
+            yield f"(= {fuel} (ite {docked} {amount(fleet.capacity[u])} {left}))"
             patrolling = (
                 _implies([], (flag("x", u, p, t) for p in range(space.points))) for t in (s - 1, s)
             )

@@ -99,7 +99,7 @@ def build_airspace(
 
 
 def _share_out(grid: Grid, segments: int, given: tuple[int, ...]) -> np.ndarray:
-    """Segments per branch, by the square root of reactance, which keeps any line from dominating."""
+    """Segments per branch, by the square root of reactance, so that no line dominates."""
     counts = np.array([*given, *[1] * (len(grid.branches) - len(given))])
     claim = np.sqrt(np.abs(grid.branches.reactance_pu)).round(9)
     claim[: len(given)] = 0.0

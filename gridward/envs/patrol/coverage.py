@@ -8,7 +8,7 @@ from gridward.compiled import count_bits, kernel
 
 @kernel
 def holds_in_cycle(visits: np.ndarray, closed: int, tc: int, tr: int, k: int) -> tuple[bool, bool]:
-    """Whether a point is surveilled and resilient if the UAVs in `closed` repeat their plan for ever."""
+    """Whether a point is surveilled and resilient if the UAVs in `closed` repeat for ever."""
     period, age, resilient = len(visits), 0, True
     for step in range(2 * period):
         age = 0 if visits[step % period] & closed else age + 1

@@ -1,4 +1,4 @@
-"""How much each line matters: the N-1 performance index, grouped into levels (section II-B, appendix)."""
+"""How much each line matters: the N-1 performance index in levels (section II-B, appendix)."""
 
 import numpy as np
 from numba import njit

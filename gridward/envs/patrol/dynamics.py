@@ -17,7 +17,10 @@ from gridward.envs.seeds import generator
 NOWHERE = -1
 
 EPISODE = np.dtype(
-    [(name, np.int64) for name in ("step", "total", "surveilled", "resilient", "refuels", "closed")]
+    [
+        (name, np.int64)
+        for name in ("step", "total", "surveilled", "resilient", "refuels", "closed", "owed")
+    ]
 )
 # `point` and `station` are where it is or is heading; a returning UAV has both.
 UAV = np.dtype(
@@ -65,7 +68,7 @@ class PatrolDynamics(Dynamics[PatrolProblem]):
                 scenario = draw_scenario(problem, generator(self.keys[row]))
             total, uavs = scenario.weights.sum(), self.uavs[row]
             self.episodes[row], self.points["weight"][row] = (
-                (0, total, total, total, 0, 0),
+                (0, total, total, total, 0, 0, 0),
                 scenario.weights,
             )
             uavs[:] = (0, NOWHERE, 0, 0, 0)
@@ -79,6 +82,7 @@ class PatrolDynamics(Dynamics[PatrolProblem]):
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
         _fly(rows, actions, self._types, *self._map, self.episodes, self.uavs)
         self._settle(rows)
+        _charge_ageing(rows, self._rules, self.episodes, self.points, self.bad_luck)
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         problem, episodes, points = self.problem, self.episodes[rows], self.points[rows]
@@ -198,6 +202,28 @@ def _watch(
         cost[row] = (
             100 * (2 * episode.total - episode.surveilled - episode.resilient) / episode.total
         )
+
+
+@kernel
+def _charge_ageing(
+    rows: np.ndarray,
+    all_rules: np.ndarray,
+    episodes: np.ndarray,
+    points: np.ndarray,
+    bad_luck: np.ndarray,
+) -> None:
+    """For shaping: a point's loss is owed by instalments as its data ages; a visit refunds them.
+
+    Nothing is owed at the start or the end, so the return does not change.
+    """
+    rules = all_rules[0]
+    for row in rows:
+        episode, owed = episodes[row], 0
+        for point in points[row]:
+            at_stake = point.weight * (point.surveilled + point.resilient)
+            owed += at_stake * (episode.step - point.last) * (point.last + rules.tc <= rules.period)
+        bad_luck[row] = 100 * (episode.owed - owed) / (rules.tc * episode.total)
+        episode.owed = owed
 
 
 @njit(cache=True, inline="always")

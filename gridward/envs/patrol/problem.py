@@ -68,7 +68,7 @@ class PatrolProblem(Problem):
     cluster_distance: float = Field(default=0.15, ge=0.02, le=1)
     failure_chance: float = Field(default=0.0, ge=0, le=0.5)
     load_spread: float = Field(default=0.0, ge=0, le=1)
-    solver_seconds: float = Field(default=120.0, gt=0, le=86_400)
+    solver_seconds: float = Field(default=600.0, gt=0, le=86_400)
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {},
@@ -126,12 +126,14 @@ class PatrolProblem(Problem):
                 )
             if not (0.01 <= uav.flying_cost <= 1e4 and 0 <= uav.hovering_cost <= 1e4):
                 raise ValueError(
-                    f"UAV {number}'s flying cost must be 0.01 to 10,000, and its hovering cost 0 to 10,000"
+                    f"UAV {number}'s flying cost must be 0.01 to 10,000, and its hovering "
+                    "cost 0 to 10,000"
                 )
             reserve = uav.flying_cost * self.airspace.reserve_steps[uav.start_point - 1]
             if not reserve <= uav.fuel <= uav.capacity <= 50_000:
                 raise ValueError(
-                    f"UAV {number} needs {reserve:g} fuel to reach a station. Its fuel must be from "
+                    f"UAV {number} needs {reserve:g} fuel to reach a station. Its fuel "
+                    "must be from "
                     "that to its capacity, which is at most 50,000"
                 )
         return self
@@ -151,7 +153,7 @@ class PatrolProblem(Problem):
 
     @cached_property
     def uav_list(self) -> tuple[Uav, ...]:
-        """A number of UAVs takes the paper's five in turn, each starting far from those before it."""
+        """A number of UAVs takes the paper's five in turn, each starting far from the others."""
         if not isinstance(self.uavs, int):
             return self.uavs
         space = self.airspace

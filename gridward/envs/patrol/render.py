@@ -1,5 +1,7 @@
 """The picture: UAVs and the age of each point's data on the grid, with fuel and coverage beside."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -21,7 +23,8 @@ def draw(dynamics: PatrolDynamics, row: int, figure: Figure) -> None:
     drawing.headline(
         figure,
         f"Step {step} of {problem.period}: {episode['surveilled'] / episode['total']:.0%} of "
-        f"criticality surveilled so far, {episode['resilient'] / episode['total']:.0%} {problem.k}-resilient",
+        f"criticality surveilled so far, {episode['resilient'] / episode['total']:.0%} "
+        f"{problem.k}-resilient",
     )
     axes, position = figure.add_axes((0.01, 0.12, 0.68, 0.81)), _positions(problem)
     drawing.draw_lines(axes, problem.grid)
@@ -32,23 +35,32 @@ def draw(dynamics: PatrolDynamics, row: int, figure: Figure) -> None:
     )
     rim = np.where(points["resilient"][kept], INK, GREY)
     ages = axes.scatter(
-        *position[kept].T,
+        position[kept, 0],
+        position[kept, 1],
         size[kept],
         step - points["last"][kept],
         cmap=_AGE,
         vmin=0,
         vmax=problem.tc,
-        edgecolors=rim,
-        linewidths=np.where(rim == INK, 1.5, 0.5),
+        edgecolors=rim.tolist(),
+        linewidths=np.where(rim == INK, 1.5, 0.5).tolist(),
         zorder=3,
     )
-    axes.scatter(*position[~kept].T, size[~kept] / 3, GREY, "x", zorder=3)
+    axes.scatter(
+        position[~kept, 0], position[~kept, 1], size[~kept] / 3, GREY, marker="x", zorder=3
+    )
     for bus, number in enumerate(problem.grid.buses.number if scale > 0.5 else ()):
         axes.annotate(
             str(number), position[bus], (7, 7), textcoords="offset points", size=8, zorder=4
         )
-    pad = {"marker": "s", "linestyle": "", "mfc": "none", "mec": drawing.GREEN, "mew": 2}
-    axes.plot(*position[problem.airspace.stations].T, ms=26 * scale**0.3, **pad)  # type: ignore[arg-type]
+    pad: dict[str, Any] = {
+        "marker": "s",
+        "linestyle": "",
+        "mfc": "none",
+        "mec": drawing.GREEN,
+        "mew": 2,
+    }
+    axes.plot(*position[problem.airspace.stations].T, ms=26 * scale**0.3, **pad)
     _draw_uavs(axes, dynamics, row, position)
 
     figure.colorbar(
@@ -57,7 +69,7 @@ def draw(dynamics: PatrolDynamics, row: int, figure: Figure) -> None:
         orientation="horizontal",
         label="Age of data (steps)",
     )
-    key = [
+    key: list[tuple[str, dict[str, Any]]] = [
         ("resilient; size is criticality", drawing.bus_key() | {"mew": 1.5}),
         ("only surveilled", drawing.bus_key() | {"mec": GREY}),
         ("lost", {"marker": "x", "linestyle": "", "color": GREY}),
