@@ -111,13 +111,13 @@ def test_an_action_outside_the_space_raises_and_changes_nothing(env_id):
 @every_id
 def test_a_seed_fixes_the_episodes_whatever_was_played_before(env_id):
     used, fresh = gymnasium.make(env_id), gymnasium.make(env_id)
-    states = random.getstate(), np.random.get_state()[1].copy()
+    states = random.getstate(), np.random.get_state()[1].copy()  # noqa: NPY002
     rollout(used, 7)
     fresh.reset(seed=7)
     assert data_equivalence(used.reset(), fresh.reset(), exact=True)
     assert data_equivalence(rollout(used, 9), rollout(fresh, 9), exact=True)
     assert random.getstate() == states[0]
-    assert np.array_equal(np.random.get_state()[1], states[1])
+    assert np.array_equal(np.random.get_state()[1], states[1])  # noqa: NPY002
 
 
 @every_id

@@ -213,7 +213,7 @@ def _expect(model: Model, asset: int, number: int, value: np.ndarray, wait: np.n
         model.successor,
         discount * model.per_failure[asset],
     )
-    for outlook, after in zip(*np.nonzero(move)):
+    for outlook, after in zip(*np.nonzero(move)):  # noqa: B905 (numba has no strict)
         for timer in range(model.timers):
             hits, later = model.hits[number, after, asset, min(timer, 1)], max(timer - 1, 0)
             spared, renewed = np.exp(-hits), value[after, 0, later]
@@ -246,7 +246,7 @@ def _add_usage(
                 model, number, money_price[number, outlook], crew_price[number, outlook]
             )
             table = wait[number, outlook]
-            for node, timer in zip(*np.nonzero(mass[outlook])):
+            for node, timer in zip(*np.nonzero(mass[outlook])):  # noqa: B905
                 inspect, plan = best_work(table, node, timer, model.chance, prices, number)
                 for level in range(LEVELS if inspect else 1):
                     share = mass[outlook, node, timer] * (
@@ -261,7 +261,7 @@ def _add_usage(
                         money + maintain * model.job_prices[2 + level]
                     )
         mass[:] = 0.0
-        for outlook, node, timer in zip(*np.nonzero(worked)):
+        for outlook, node, timer in zip(*np.nonzero(worked)):  # noqa: B905
             for after in range(len(move)):
                 if move[outlook, after]:
                     share, later = (
