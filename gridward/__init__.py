@@ -12,6 +12,7 @@ from gridward.errors import GridwardError
 
 if TYPE_CHECKING:
     from gridward.agents import Agent
+    from gridward.baselines.outage.identify import identify_outages
     from gridward.envs.registry import make_problem
     from gridward.eval import bench, compare, demo, list_tasks, plan, reproduce, watch
     from gridward.grid import describe_grid, load_grid
@@ -22,6 +23,7 @@ _HOMES = {
     "compare": "gridward.eval",
     "demo": "gridward.eval",
     "describe_grid": "gridward.grid",
+    "identify_outages": "gridward.baselines.outage.identify",
     "list_tasks": "gridward.eval",
     "load_grid": "gridward.grid",
     "make_problem": "gridward.envs.registry",
@@ -38,6 +40,7 @@ __all__ = [
     "compare",
     "demo",
     "describe_grid",
+    "identify_outages",
     "list_tasks",
     "load_grid",
     "make_problem",

@@ -49,3 +49,9 @@ _register(
     "% of criticality",
     ("paper", "small", "ranked", "ieee118"),
 )
+_register(
+    "outage",
+    "Tell which lines have tripped from the voltage angles before and after",
+    "lines",
+    ("paper", "ieee57", "small", "ranked"),
+)

@@ -208,6 +208,22 @@ def fewest_uavs(
 
 
 @app.command()
+def identify(
+    grid: Annotated[str, Argument(help="A built-in grid, such as ieee14.")],
+    angles: Annotated[Path, Argument(help="A CSV file with the columns bus, before and after.")],
+    unit: Annotated[str, Option(help="degrees or radians.")],
+    noise_mw: Annotated[float | None, Option(help="Per bus.", show_default="estimated")] = None,
+    max_outages: Annotated[int, Option(help="The most lines thought to be out.")] = 5,
+    json: options.Json = False,
+) -> None:
+    """Find the likely line outages behind your own PMU angles."""
+    found = gridward.identify_outages(
+        grid, angles, unit=unit, noise_mw=noise_mw, max_outages=max_outages
+    )
+    (printing.print_json if json else printing.print_identification)({"format": 1} | vars(found))
+
+
+@app.command()
 def grid(
     name: Annotated[str, Argument(help="A built-in grid, such as ieee39.")],
     without: Annotated[str, Option(help="Branches to take out, such as 3-4,42-49#2.")] = "",

@@ -122,3 +122,21 @@ def print_grid(grid: dict[str, Any]) -> None:
     columns = {"Branch": "", "From": "", "Flow (MW)": ",.1f", "Loading": ".0%"}
     columns |= {"Rating (MW)": "", "Length (km)": ",.1f"}
     print_table(Listing("Flows at the case's own dispatch", columns, rows, " ".join(grid["notes"])))
+
+
+def print_identification(found: dict[str, Any]) -> None:
+    from gridward.eval.report import Listing
+
+    print_heading(
+        f"Most probably out: {', '.join(found['lines']) or 'no line'}",
+        f"That leaves {found['residual_mw']:.3g} MW a bus unexplained, with noise of "
+        f"{found['noise_mw']:.3g} MW."
+        + " The grid is too wide to weigh every line, so this is approximate."
+        * found["approximate"],
+    )
+    if found["probabilities"]:
+        print_table(
+            Listing(
+                "Suspects", {"Line": "", "Probability": ".1%"}, list(found["probabilities"].items())
+            )
+        )

@@ -10,6 +10,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from gridward.compiled import kernel
 from gridward.grid.network import Grid
@@ -125,3 +126,31 @@ def solve_angles(pattern: Pattern, pivot: np.ndarray, entry: np.ndarray, value: 
         for e in range(pattern.entry_start[step], pattern.entry_start[step + 1]):
             own -= entry[e] * value[pattern.entry_bus[e]]
         value[bus] = own
+
+
+@njit(cache=True)
+def draw_outage(
+    pattern: Pattern,
+    candidates: np.ndarray,
+    count: int,
+    random: np.random.Generator,
+    out: np.ndarray,
+) -> bool:
+    """Flag `count` of the candidates in `out`, at random. Returns whether the grid stays whole."""
+    out[:] = False
+    while count:
+        line = candidates[int(random.random() * len(candidates))]
+        count, out[line] = count - (not out[line]), True
+    island = np.empty(len(pattern.order), dtype=np.int64)
+    label_islands(pattern.branch, out, island)
+    return not island.any()
+
+
+@njit(cache=True)
+def connected_share(
+    pattern: Pattern, candidates: np.ndarray, count: int, trials: int, random: np.random.Generator
+) -> float:
+    out, whole = np.zeros(len(pattern.branch), dtype=np.bool_), 0
+    for _ in range(trials):
+        whole += draw_outage(pattern, candidates, count, random, out)
+    return whole / trials

@@ -82,6 +82,7 @@ class Generators(_Table):
     price: np.ndarray  # $/MWh
     min_mvar: np.ndarray
     max_mvar: np.ndarray
+    voltage_pu: np.ndarray  # 0 if it holds none
     is_slack: np.ndarray
     slack_angle_rad: np.ndarray
 

@@ -1,0 +1,1 @@
+"""Finding tripped lines from angles (Ahmed, Awais, Naeem, Iqbal, Ejaz, Anpalagan, Kim)."""
