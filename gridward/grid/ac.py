@@ -1,8 +1,24 @@
 """AC power flow, by pandapower."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from gridward.grid.network import Grid
+
+
+@contextmanager
+def quiet_pandapower() -> Iterator[None]:
+    """Hold back pandapower's remarks on test cases, which their users can do nothing about."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 class AcModel:
@@ -47,9 +63,9 @@ class AcModel:
             np.degrees(branches.shift_rad),
             (100, 1),
         )
-        self._net = from_ppc(
-            {"version": "2", "baseMVA": grid.base_mva, "bus": bus, "gen": gen, "branch": branch}
-        )
+        with quiet_pandapower():
+            tables = {"bus": bus, "gen": gen, "branch": branch}
+            self._net = from_ppc({"version": "2", "baseMVA": grid.base_mva, **tables})
         pandapower.create_loads(self._net, self._net.bus.index, 0.0)
         self._shunt_mw = buses.shunt_mw
         links = self._net._from_ppc_lookups["branch"]

@@ -5,6 +5,7 @@ import gymnasium
 import numpy as np
 import pandapower.networks
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -157,7 +158,7 @@ def test_unsurveyed_damage_does_not_show(seed):
         if env._dynamics.episodes["clock_h"][0] > hidden_until:
             assert action not in (16, 0)
             break
-        assert gymnasium.utils.env_checker.data_equivalence(ours, theirs, exact=True)
+        assert data_equivalence(ours, theirs, exact=True)
 
 
 def test_a_repair_can_lower_the_served_load_unless_lines_may_stay_open():

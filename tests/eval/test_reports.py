@@ -7,6 +7,7 @@ import pytest
 
 import gridward
 from gridward.envs.registry import TASKS
+from gridward.eval.papers.outage import percentage_improvement
 from gridward.eval.papers.repair import gains
 from gridward.eval.report import Listing, Report, show
 from gridward.eval.speed import all_met
@@ -98,3 +99,11 @@ def test_reproduce_patrol_has_the_case_study_and_every_trend():
     assert [row[-1] for row in trends.rows if row[0] in ("5a", "5b")] == ["falls"] * 2 + [
         "rises"
     ] * 2
+
+
+def test_reproduce_outage_has_every_setting():
+    improvement, ratios, exact = gridward.reproduce("outage", quick=True).tables
+    assert [row[0] for row in improvement.rows] == [row[0] for row in ratios.rows]
+    assert (len(ratios.rows), [row[0] for row in exact.rows]) == (4, [14, 57, 118])
+    gains = percentage_improvement(np.array([0.6, 0.2]), np.array([0.4, 0.0]))
+    np.testing.assert_allclose(gains, [50, np.nan])

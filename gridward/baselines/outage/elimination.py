@@ -38,7 +38,7 @@ def plan_elimination(ends: np.ndarray, lines: np.ndarray) -> Tree | None:
     """A min-fill order for these lines, or None if its width would pass `MAX_WIDTH`."""
     at_bus: dict[int, set[int]] = {}
     for line in lines.tolist():
-        for bus in ends[line].tolist():
+        for bus in ends[line, :2].tolist():
             at_bus.setdefault(bus, set()).add(line)
     near = {
         line: (at_bus[ends[line, 0]] | at_bus[ends[line, 1]]) - {line} for line in lines.tolist()

@@ -1,6 +1,5 @@
 """Ways of timing envs and their peers, shared by every task's benchmark."""
 
-import logging
 import multiprocessing
 import sys
 import time
@@ -14,6 +13,8 @@ from statistics import median
 from typing import Any, Literal
 
 import gymnasium
+
+from gridward.grid.ac import quiet_pandapower
 
 ROUNDS = 9
 Work = Callable[[], int]  # does something, and says how many units of it
@@ -117,15 +118,11 @@ def pandapower_calls(function: str, case: str) -> Work:
     import pandapower
     import pandapower.networks
 
-    net, logger = getattr(pandapower.networks, case)(), logging.getLogger("pandapower")
+    net = getattr(pandapower.networks, case)()
 
     def call() -> int:
-        level = logger.level
-        logger.setLevel(logging.ERROR)  # it warns about the case's own voltage limits each time
-        try:
+        with quiet_pandapower():
             getattr(pandapower, function)(net)
-        finally:
-            logger.setLevel(level)
         return 1
 
     return call
