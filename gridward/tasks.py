@@ -55,3 +55,15 @@ _register(
     "lines",
     ("paper", "ieee57", "small", "ranked"),
 )
+_register(
+    "restoration",
+    "Assign crews to a hurricane's damage hour by hour, and commit the generating units",
+    "$",
+    ("paper", "small", "ranked"),
+)
+_register(
+    "preparation",
+    "Book crews for each exposed component before a hurricane lands",
+    "$",
+    ("paper", "small", "ranked"),
+)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandapower.networks
+import pandas
 
 from gridward.grid import Grid
 from gridward.grid.catalogue import BUILT_IN
@@ -34,6 +35,11 @@ def corrected(grid: Grid) -> Grid:
     return replace(grid, branches=branches)
 
 
+def add_line(net: pandapower.pandapowerNet, a: int, b: int, x_pu: float, rating_mw: float) -> None:
+    ohm, ka = x_pu * 138**2 / 100, rating_mw / (138 * np.sqrt(3))
+    pandapower.create_line_from_parameters(net, a, b, 1, 0, ohm, 0, ka)
+
+
 def thesis6() -> pandapower.pandapowerNet:
     """Appendix B and section 5.4 of Arab (2015), at peak load. It gives no AC data."""
     net = pandapower.create_empty_network(sn_mva=100)
@@ -47,8 +53,7 @@ def thesis6() -> pandapower.pandapowerNet:
         (5, 6, 0.140, 100),
         (3, 6, 0.018, 100),
     ):
-        ohm, ka = x_pu * 138**2 / 100, rating_mw / (138 * np.sqrt(3))
-        pandapower.create_line_from_parameters(net, a, b, 1, 0, ohm, 0, ka)
+        add_line(net, a, b, x_pu, rating_mw)
     pandapower.create_loads(net, [3, 4, 5], 260 * np.array([0.2, 0.4, 0.4]))
     for bus, p_mw, low, high, price in (
         (1, 160, 100, 220, 35.09),
@@ -57,6 +62,34 @@ def thesis6() -> pandapower.pandapowerNet:
     ):
         unit = pandapower.create_gen(net, bus, p_mw, min_p_mw=low, max_p_mw=high, slack=bus == 1)
         pandapower.create_poly_cost(net, unit, "gen", price)
+    net.gen[["min_up_h", "min_down_h", "ramp_mw"]] = [[4, 4, 55], [3, 2, 50], [1, 1, 20]]
+    return net
+
+
+def thesis118() -> pandapower.pandapowerNet:
+    """Appendix A of Arab (2015), at peak load, with all units equally loaded."""
+    branches, loads, units = (
+        pandas.read_csv(Path(__file__).parent / f"data/ieee118_{name}.csv")
+        for name in ("branches", "loads", "units")
+    )
+    net = pandapower.create_empty_network(sn_mva=100)
+    pandapower.create_buses(net, 118, vn_kv=138, index=range(1, 119))
+    for line in branches.itertuples():
+        add_line(net, line.from_bus, line.to_bus, line.x_pu, line.rating_mw)
+    pandapower.create_loads(net, loads.bus, loads.p_mw.to_numpy())
+    for unit in units.itertuples():
+        p_mw = unit.p_max_mw * loads.p_mw.sum() / units.p_max_mw.sum()
+        pandapower.create_gen(
+            net,
+            unit.bus,
+            p_mw,
+            min_p_mw=unit.p_min_mw,
+            max_p_mw=unit.p_max_mw,
+            slack=unit.bus == 69,
+        )
+    net.gen[["min_up_h", "min_down_h", "ramp_mw"]] = units[
+        ["min_up_down_h", "min_up_down_h", "ramp_mw_per_h"]
+    ].to_numpy()
     return net
 
 
@@ -74,7 +107,7 @@ def patrol14() -> pandapower.pandapowerNet:
     return net
 
 
-TABULATED = {"thesis6": thesis6, "patrol14": patrol14}
+TABULATED = {"thesis6": thesis6, "thesis118": thesis118, "patrol14": patrol14}
 
 for name in BUILT_IN:
     path = Path(__file__).parents[1] / f"gridward/grid/data/{name}.json"

@@ -42,10 +42,15 @@ def names_or_count(value: Any) -> Any:
     return value
 
 
+def _pairs(value: Any) -> Any:
+    return tuple(value.items()) if isinstance(value, dict) else value
+
+
 GridField = Annotated[Grid, PlainValidator(load_grid), PlainSerializer(stored_form)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Dollars = Annotated[float, Field(ge=0, le=1e12)]
+DollarsByBus = Annotated[tuple[tuple[int, Dollars], ...], BeforeValidator(_pairs)]
 
 
 class Problem(BaseModel):

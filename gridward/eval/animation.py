@@ -44,7 +44,7 @@ def watch(
             if len(frames) == _MOST_FRAMES:
                 del frames[1::2]
                 stride *= 2
-            frames.append(Image.fromarray(env.render()).quantize(256))
+            frames.append(Image.fromarray(env.render()).quantize(256, Image.Quantize.FASTOCTREE))
         step += 1
 
     result = player.exhibit(seed, episode, record)

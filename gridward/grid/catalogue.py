@@ -8,7 +8,17 @@ from typing import Any
 from gridward.errors import GridwardError, unknown
 from gridward.grid.network import Grid
 
-BUILT_IN = ("ieee6", "ieee14", "ieee30", "ieee39", "ieee57", "ieee118", "thesis6", "patrol14")
+BUILT_IN = (
+    "ieee6",
+    "ieee14",
+    "ieee30",
+    "ieee39",
+    "ieee57",
+    "ieee118",
+    "thesis6",
+    "thesis118",
+    "patrol14",
+)
 
 
 def load_grid(source: Any) -> Grid:

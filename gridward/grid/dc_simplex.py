@@ -1,4 +1,4 @@
-"""Most deliverable load under DC flow, by a compiled dual simplex method.
+"""Most deliverable load, and cheapest dispatch, under DC flow by a compiled dual simplex method.
 
 Planners ask this of tens of thousands of outages, and few ratings bind in any one of them. So the
 method starts from a dispatch that would be optimal without ratings, and adds a row only for a
@@ -40,6 +40,13 @@ class _Simplex(NamedTuple):
     high: np.ndarray
 
 
+class _Network(NamedTuple):
+    island: np.ndarray
+    pivot: np.ndarray
+    entry: np.ndarray
+    work: np.ndarray
+
+
 def limits_of(grid: Grid) -> Limits:
     capacity = np.bincount(grid.generators.bus, grid.generators.capacity_mw, len(grid.buses))
     sources, sinks = np.flatnonzero(capacity), np.flatnonzero(grid.buses.load_mw)
@@ -54,44 +61,76 @@ def limits_of(grid: Grid) -> Limits:
 @njit(cache=True, error_model="numpy")
 def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarray:
     """The most MW that can be served under each row of `outages`, or NaN on giving up."""
-    buses, units = len(pattern.order), len(limits.unit_bus)
-    most_rows = units // 2 + min(len(limits.rating_mw), _MAX_RATED_ROWS)
-    lp = _Simplex(
-        np.empty((most_rows, units)),
-        np.empty(units),
-        np.empty(units, np.int64),
-        np.empty(most_rows, np.int64),
-        np.empty(units + most_rows),
-        np.empty(units + most_rows),
-        np.empty(units + most_rows),
-    )
-    island = np.empty(buses, np.int64)
-    pivot, entry, work = np.empty(buses), np.empty(len(pattern.entry_bus)), np.empty((3, buses))
-    angle = work[0]
+    lp, network = _allocate(pattern, limits)
     served = np.full(len(outages), np.nan)
-    for case in range(len(outages)):
-        out = outages[case]
-        label_islands(pattern.branch, out, island)
-        if not factorise(pattern, out, island, pivot, entry):
-            continue
-        rows = _start(lp, limits, island, work)
-        while rows < most_rows and _restore_bounds(lp, rows):
-            _inject(pattern, limits, out, lp.value, angle)
-            solve_angles(pattern, pivot, entry, angle)
-            branch, flow_mw = _worst_overload(pattern, limits, out, angle)
-            if branch < 0:
-                served[case] = 0.0
-                for unit in range(units):
-                    if limits.unit_mw[unit] < 0:
-                        served[case] -= lp.value[unit]
-                break
-            angle[:] = 0.0  # by symmetry, this solve gives the branch's row of the PTDF
-            angle[pattern.branch[branch, 0]] = pattern.susceptance[branch]
-            angle[pattern.branch[branch, 1]] = -pattern.susceptance[branch]
-            solve_angles(pattern, pivot, entry, angle)
-            _add_row(lp, rows, limits.unit_bus, angle, flow_mw, limits.rating_mw[branch])
-            rows += 1
+    for case, out in enumerate(outages):
+        label_islands(pattern.branch, out, network.island)
+        if _solve(
+            pattern, limits, out, lp, network, _start(lp, limits, network.island, network.work)
+        ):
+            served[case] = 0.0
+            for unit, mw in enumerate(limits.unit_mw):
+                served[case] -= lp.value[unit] * (mw < 0)
     return served
+
+
+@njit(cache=True, error_model="numpy")
+def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Each unit's injection at the least `cost` per MW injected, or NaN on giving up."""
+    lp, network = _allocate(pattern, limits)
+    island, units = network.island, len(cost)
+    label_islands(pattern.branch, out, island)
+    lp.low[:units], lp.high[:units] = (
+        np.minimum(limits.unit_mw, 0.0),
+        np.maximum(limits.unit_mw, 0.0),
+    )
+    lp.value[:units] = np.where(cost < 0, lp.high[:units], lp.low[:units])
+    lp.reduced_cost[:], lp.column_variable[:], rows = cost, np.arange(units), 0
+    surplus_mw = np.zeros(len(island))
+    for unit in range(units):
+        surplus_mw[island[limits.unit_bus[unit]]] += lp.value[unit]
+    for home in np.unique(island[limits.unit_bus]):
+        _add_row(lp, rows, limits.unit_bus, 1.0 * (island == home), surplus_mw[home], 0.0)
+        rows += 1
+    return (
+        lp.value[:units]
+        if _solve(pattern, limits, out, lp, network, rows)
+        else np.full(units, np.nan)
+    )
+
+
+@njit(cache=True)
+def _allocate(pattern: Pattern, limits: Limits) -> tuple[_Simplex, _Network]:
+    buses, units = len(pattern.order), len(limits.unit_bus)
+    rows = min(units, buses) + min(len(limits.rating_mw), _MAX_RATED_ROWS) + 1
+    numbers = (np.empty(units + rows), np.empty(units + rows), np.empty(units + rows))
+    variables = (np.empty(units, np.int64), np.empty(rows, np.int64))
+    factors = (np.empty(buses), np.empty(len(pattern.entry_bus)))
+    network = _Network(np.empty(buses, np.int64), *factors, np.empty((3, buses)))
+    return _Simplex(np.empty((rows, units)), np.empty(units), *variables, *numbers), network
+
+
+@kernel
+def _solve(
+    pattern: Pattern, limits: Limits, out: np.ndarray, lp: _Simplex, network: _Network, rows: int
+) -> bool:
+    """From a start that would be optimal without ratings, add overloaded branches until none is."""
+    pivot, entry, angle = network.pivot, network.entry, network.work[0]
+    if not factorise(pattern, out, network.island, pivot, entry):
+        return False
+    while rows < len(lp.row_variable) and _restore_bounds(lp, rows):
+        _inject(pattern, limits, out, lp.value, angle)
+        solve_angles(pattern, pivot, entry, angle)
+        branch, flow_mw = _worst_overload(pattern, limits, out, angle)
+        if branch < 0:
+            return True
+        angle[:] = 0.0  # by symmetry, this solve gives the branch's row of the PTDF
+        angle[pattern.branch[branch, 0]] = pattern.susceptance[branch]
+        angle[pattern.branch[branch, 1]] = -pattern.susceptance[branch]
+        solve_angles(pattern, pivot, entry, angle)
+        _add_row(lp, rows, limits.unit_bus, angle, flow_mw, limits.rating_mw[branch])
+        rows += 1
+    return False
 
 
 @kernel

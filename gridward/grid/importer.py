@@ -183,6 +183,9 @@ def _generators(net: Any, reduced: Any, row_of: np.ndarray) -> Generators:
             _column(table, "min_p_mw", 0.0).clip(0.0, capacity),
             capacity,
             _prices(net, element, table.index, np.where(capacity < unlimited, capacity, 0.0)),
+            _column(table, "ramp_mw", capacity),
+            _column(table, "min_up_h", 1).clip(1),
+            _column(table, "min_down_h", 1).clip(1),
             _column(table, "min_q_mvar", low).clip(-unlimited, unlimited),
             _column(table, "max_q_mvar", high).clip(-unlimited, unlimited),
             _column(table, "vm_pu", 0.0),
@@ -192,7 +195,9 @@ def _generators(net: Any, reduced: Any, row_of: np.ndarray) -> Generators:
         blocks.append(np.column_stack(columns))
     for row in np.flatnonzero((demand[:, 0] < 0) & (row_of >= 0)):
         mw, mvar = -demand[row]
-        blocks.append(np.array([[row_of[row], mw, 0.0, mw, 0.0, mvar, mvar, 0.0, False, 0.0]]))
+        blocks.append(
+            np.array([[row_of[row], mw, 0.0, mw, 0.0, mw, 1, 1, mvar, mvar, 0.0, False, 0.0]])
+        )
     return Generators(*np.vstack(blocks).T)
 
 

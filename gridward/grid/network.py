@@ -13,7 +13,7 @@ import numpy as np
 
 from gridward.errors import GridwardError
 
-_INTEGER = {"number", "from_bus", "to_bus", "bus"}
+_INTEGER = {"number", "from_bus", "to_bus", "bus", "min_up_h", "min_down_h"}
 _BOOLEAN = {"is_transformer", "is_slack"}
 _BRANCH_NAME = re.compile(r"\s*(\d+)\s*-\s*(\d+)\s*(?:#\s*(\d+))?\s*")
 
@@ -80,6 +80,9 @@ class Generators(_Table):
     min_mw: np.ndarray  # while it runs
     capacity_mw: np.ndarray
     price: np.ndarray  # $/MWh
+    ramp_mw: np.ndarray  # per hour
+    min_up_h: np.ndarray
+    min_down_h: np.ndarray
     min_mvar: np.ndarray
     max_mvar: np.ndarray
     voltage_pu: np.ndarray  # 0 if it holds none

@@ -1,6 +1,6 @@
 """A linear or mixed-integer programme, stated with arrays and re-solved by one HiGHS model."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +9,21 @@ from scipy import sparse
 INFINITY = np.inf
 
 
+class Outcome(NamedTuple):
+    """`x` is None if no solution was found in time. `reduced_cost` holds only for an LP."""
+
+    x: np.ndarray | None
+    objective: float
+    bound: float
+    reduced_cost: np.ndarray
+
+
 class Programme:
     """Minimise `cost @ x`. State all variables and rows, then call `solve` with changed bounds."""
 
     def __init__(self) -> None:
         self.cost = self.low = self.high = self.row_low = self.row_high = np.empty(0)
+        self.constant = 0.0
         self._whole: list[int] = []
         self._entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._highs: Any = None
@@ -81,7 +91,43 @@ class Programme:
                 return np.array(highs.getSolution().col_value)
         return None
 
-    def _build(self) -> Any:
+    def optimise(
+        self, seconds: float, gap: float = 0.0, fixed: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> Outcome:
+        """Solve once, to a relative `gap`. `fixed` sets the whole variables, leaving an LP."""
+        import highspy
+
+        highs = self._build(relaxed=fixed is not None)
+        if fixed is not None:
+            highs.changeColsBounds(len(fixed[0]), fixed[0].astype(np.int32), fixed[1], fixed[1])
+        highs.changeObjectiveOffset(self.constant)
+        highs.setOptionValue("time_limit", max(seconds, 1e-3))
+        highs.setOptionValue("mip_rel_gap", gap)
+        highs.run()
+        info, solution, status = highs.getInfo(), highs.getSolution(), highs.getModelStatus()
+        solved, linear = (
+            status == highspy.HighsModelStatus.kOptimal,
+            fixed is not None or not self._whole,
+        )
+        bound = (
+            (info.objective_function_value if solved else -np.inf)
+            if linear
+            else info.mip_dual_bound
+        )
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return Outcome(None, np.inf, np.inf, np.empty(0))
+        if not solved and (
+            linear or info.primal_solution_status != highspy.kSolutionStatusFeasible
+        ):
+            return Outcome(None, np.inf, bound, np.empty(0))
+        return Outcome(
+            np.array(solution.col_value),
+            info.objective_function_value,
+            bound,
+            np.array(solution.col_dual),
+        )
+
+    def _build(self, relaxed: bool = False) -> Any:
         import highspy
 
         row, value, column = map(np.concatenate, zip(*self._entries, strict=True))
@@ -93,7 +139,7 @@ class Programme:
         model.row_lower_, model.row_upper_ = self.row_low, self.row_high
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
-        if self._whole:
+        if self._whole and not relaxed:
             kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
             model.integrality_ = [
                 kinds[int(flag)] for flag in np.isin(range(shape[1]), self._whole)

@@ -1,7 +1,14 @@
 """What breaks equipment: hurricanes, their climates, and wear."""
 
 from gridward.hazards.climate import Climate, make_climate
-from gridward.hazards.fragility import GUST, Lognormal, period_survival, storm_survival
+from gridward.hazards.fragility import (
+    GUST,
+    Lognormal,
+    line_damage,
+    period_survival,
+    storm_survival,
+    substation_damage,
+)
 from gridward.hazards.wear import gas_level
 
 __all__ = [
@@ -9,7 +16,9 @@ __all__ = [
     "Climate",
     "Lognormal",
     "gas_level",
+    "line_damage",
     "make_climate",
     "period_survival",
     "storm_survival",
+    "substation_damage",
 ]

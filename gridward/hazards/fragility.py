@@ -1,4 +1,4 @@
-"""Lognormal stress against lognormal strength (Arab, 2015, Eqs. 5.2 and 6.9)."""
+"""What wind breaks (Arab, 2015, Eqs. 4.1 to 4.3, 5.2 and 6.9)."""
 
 from typing import NamedTuple
 
@@ -26,3 +26,14 @@ def storm_survival(strength: Lognormal, gust: Lognormal = GUST) -> float:
 def period_survival(rate: ArrayLike, survival: ArrayLike) -> np.ndarray:
     """The chance of surviving a Poisson number of storms with mean `rate`."""
     return np.exp(np.multiply(rate, np.subtract(survival, 1.0)))
+
+
+def substation_damage(gust: ArrayLike, fragility: Lognormal) -> np.ndarray:
+    """Eq. 4.1: the chance that a gust damages a substation or a generating unit."""
+    with np.errstate(divide="ignore"):
+        return ndtr((np.log(gust) - fragility.mu) / fragility.sigma)
+
+
+def line_damage(gust: ArrayLike, breaking_gust: float) -> np.ndarray:
+    """Eqs. 4.2 and 4.3. Their constants only set the gust at which damage becomes certain."""
+    return np.minimum(np.square(np.divide(gust, breaking_gust)), 1.0)

@@ -175,9 +175,7 @@ def test_only_a_check_tells_whether_a_flag_is_right():
     env.reset(seed=0), twin.reset(seed=0)
     twin._dynamics.lines["out"] ^= True
     for line in (0, 5, 0, 7):
-        assert data_equivalence(
-            env.step(line), twin.step(line), exact=True
-        )
+        assert data_equivalence(env.step(line), twin.step(line), exact=True)
     (ours, reward, *_), (theirs, *_) = env.step(20 + 7), twin.step(20 + 7)
     assert (ours["lines"][7, 0] + theirs["lines"][7, 0], reward) == (1, -0.2)
 

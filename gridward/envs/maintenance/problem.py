@@ -8,7 +8,7 @@ from gymnasium import spaces
 from pydantic import Field, field_validator, model_validator
 
 from gridward.envs.observations import Column, Table
-from gridward.envs.problem import Chance, Count, Dollars, GridField, Problem
+from gridward.envs.problem import Chance, Count, Dollars, DollarsByBus, GridField, Problem
 from gridward.grid.downtime import Operation, Outage
 from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
@@ -34,7 +34,7 @@ class MaintenanceProblem(Problem):
     grid: GridField = Field(default="thesis6")  # type: ignore[assignment]
     component: str | None = None
     voll: Dollars = 110.0
-    bus_voll: tuple[tuple[int, Dollars], ...] | None = None
+    bus_voll: DollarsByBus | None = None
     weeks: Count = Field(default=52, ge=1, le=2600)
     first_week: Count = Field(default=1, ge=1, le=52)
     initial_state: Count = Field(default=1, ge=1, le=5)
@@ -60,11 +60,6 @@ class MaintenanceProblem(Problem):
             "wear_chance": (0.15, 0.1, 0.1),
         },
     }
-
-    @field_validator("bus_voll", mode="before")
-    @classmethod
-    def _pairs(cls, value: Any) -> Any:
-        return tuple(value.items()) if isinstance(value, dict) else value
 
     @field_validator("monthly_rates")
     @classmethod

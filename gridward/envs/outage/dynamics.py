@@ -125,8 +125,9 @@ def _act(
         episode.steps_left -= 1
         done[row] = kind == 2 or not episode.steps_left
         cost[row] = check_cost * episode.checks + done[row] * episode.wrong
-        # Shaping pays for each flag as it is set, and leaves only the outages to the end.
-        bad_luck[row] = wrong_before - episode.wrong + done[row] * (episode.wrong - episode.outages)
+        # Shaping charges the outages on the first step, and then each flag as it is set.
+        charged = wrong_before * (episode.steps_left < 2 * len(ends))
+        bad_luck[row] = charged - episode.wrong * (not done[row])
 
 
 @kernel

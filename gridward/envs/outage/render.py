@@ -6,7 +6,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from gridward.envs import drawing
-from gridward.envs.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY
+from gridward.envs.drawing import BLUE, GREEN, GREY, INK, PURPLE, RED, SKY
 from gridward.envs.outage.dynamics import OutageDynamics
 
 _LISTED = 12
@@ -24,7 +24,7 @@ def draw(dynamics: OutageDynamics, row: int, figure: Figure) -> None:
         kinds = [
             ("found", out & flagged, GREEN),
             ("missed", out & ~flagged, RED),
-            ("false alarm", flagged & ~out, ORANGE),
+            ("false alarm", flagged & ~out, PURPLE),
         ]
     else:
         drawing.headline(

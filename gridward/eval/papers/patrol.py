@@ -48,7 +48,9 @@ class Sweep:
 
     @property
     def trend(self) -> str:
-        moves = np.sign(np.diff(self.results))
+        """A change under 5% does not count."""
+        change = np.diff(self.results)
+        moves = np.sign(change) * (np.abs(change) > 0.05 * np.array(self.results[:-1]))
         words = [{1: "rises", -1: "falls"}[move] for move in moves if move]
         return (
             ", then ".join(w for k, w in enumerate(words) if not k or w != words[k - 1]) or "flat"

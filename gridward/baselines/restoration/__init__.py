@@ -1,0 +1,28 @@
+"""Agents for hurricane restoration."""
+
+from functools import partial
+
+from gridward.agents.protocol import Baseline
+from gridward.baselines.restoration.agents import Priority, RollingHorizon
+from gridward.baselines.restoration.solvers import Planner, too_large
+
+_PLANNERS = {
+    "milp": "Scenario III: lost load, crews and generation, on HiGHS",
+    "milp-voll": "Scenario II: lost load and crews",
+    "milp-energy": "Scenario I: lost energy alone",
+    "benders": "Scenario III by Algorithm 3.1",
+}
+
+BASELINES = (
+    Baseline("priority", "rule", "The most value back per crew-hour", Priority),
+    *(
+        Baseline(name, "optimiser", summary, partial(Planner, name), too_large, default=False)
+        for name, summary in _PLANNERS.items()
+    ),
+    Baseline(
+        "rolling-horizon",
+        "reference",
+        "Searches the whole schedule again at each surprise",
+        RollingHorizon,
+    ),
+)
