@@ -85,7 +85,8 @@ def entries(bookings: np.ndarray) -> list[int]:
 class Newsvendor(Booker):
     """Books an hour if the chance that the job is still at work then, times the premium, is over 1.
 
-    Crews go to the likeliest first. It takes every damaged job to start at once.
+    Crews go to the likeliest first. It takes every damaged job to start at once, and under partial
+    restoration counts only on repairing buses with load.
     """
 
     def book(self, forecast: Forecast) -> np.ndarray:
@@ -100,6 +101,8 @@ class Newsvendor(Booker):
             forecast.chance[:count, None] * lasting,
             problem.crews_for(forecast.parts[:count]),
         )
+        if problem.restoration == "partial":
+            need *= np.isin(forecast.parts[:count, None], np.flatnonzero(problem.load_mw))
         order, booked = np.argsort(-need, axis=0, kind="stable"), np.zeros(need.shape, dtype=bool)
         np.put_along_axis(booked, order, crews[order].cumsum(axis=0) <= problem.most_crews, axis=0)
         return booked & (need * problem.premium > 1)

@@ -79,12 +79,11 @@ class PreparationProblem(HurricaneProblem):
         },
         "ranked": {
             "forecast": "gust",
-            "restoration": "partial",
-            "crews": 210,
+            "crews": 150,
             "horizon": 72,
             "premium": 8,
-            "sampled_scenarios": 150,
-            "kept_scenarios": 150,
+            "sampled_scenarios": 80,
+            "kept_scenarios": 80,
         },
     }
 

@@ -56,7 +56,7 @@ class RestorationProblem(HurricaneProblem):
         "paper": {},
         "small": {
             "grid": "thesis6",
-            "damage": (("bus 4", 2), ("bus 3", 1), ("5-6", 2), ("unit 3", 2)),
+            "damage": (("bus 3", 1), ("bus 6", 2), ("1-2", 2), ("unit 2", 1)),
             "bus_voll": {4: COMMERCIAL, 5: INDUSTRIAL},
             "crews": 24,
             "horizon": 6,
@@ -65,9 +65,9 @@ class RestorationProblem(HurricaneProblem):
         },
         "ranked": {
             "damage": "random",
-            "damage_counts": (9, 9, 4),
+            "damage_counts": (6, 14, 4),
             "mixed_customers": True,
-            "crews": 48,
+            "crews": 42,
             "repair_spread": 0.3,
             "commitment": "rule",
             "horizon": 168,

@@ -64,8 +64,8 @@ def reproduce(quick: bool, progress: bool) -> Report:
     return Report(
         "Outage identification: Ahmed et al. beside ours",
         "outage: 1 to 5 outages at 1% noise, with equal budgets (population by generations). The "
-        "paper gives no noise level, no constants for its rivals, and its numbers only in plots "
-        "that our copy lacks.",
+        "paper gives no noise level and no constants for its rivals. We compare with its text, "
+        "which describes the order in its plots.",
         [
             Listing(
                 "Percentage improvement of eda-threshold (Figs. 4 and 6, Eq. 21)",
