@@ -67,3 +67,15 @@ _register(
     "$",
     ("paper", "small", "ranked"),
 )
+_register(
+    "cascade",
+    "Shed load and lower generation to stop a cascade that is only partly in view",
+    "MW",
+    ("paper", "small", "ranked"),
+)
+_register(
+    "scada",
+    "Build the carrier and microwave links through which a cascade will be controlled",
+    "MW",
+    ("paper", "small", "ranked"),
+)

@@ -8,8 +8,9 @@ from gridward.envs.actions import Mask
 from gridward.envs.observations import Observation
 
 Kind = Literal[
-    "random", "rule", "heuristic", "optimiser", "reference", "bound", "learned", "custom"
+    "random", "rule", "heuristic", "optimiser", "reference", "bound", "oracle", "learned", "custom"
 ]
+INFORMED = ("bound", "oracle")  # the kinds that are shown the scenario, and are never ranked
 
 
 @runtime_checkable
@@ -37,7 +38,8 @@ class Baseline:
 
     The aliases `rule`, `reference` and `bound` name a task's first agent of that kind. An agent
     of kind `bound` has `foresee(scenario)`, which is called after each `reset`. A relaxation
-    cannot play the env, and has `relaxed_cost(scenario)` and `report()` in its place.
+    cannot play the env, and has `relaxed_cost(scenario)` and `report()` in its place. An `oracle`
+    has `foresee` too, but other agents may beat it.
     `obstacle` says why the agent cannot play a problem, or gives None. `default` puts it in a
     comparison that names no agents.
     """

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from gridward.envs.parallel import GridwardParallelEnv
     from gridward.envs.problem import Problem
     from gridward.envs.sb3 import GridwardVecEnv
-    from gridward.envs.shaping import ExpectedCost
+    from gridward.envs.shaping import ExpectedCost, ReliabilityReward
     from gridward.envs.single import GridwardEnv
     from gridward.envs.vector import GridwardVectorEnv
 
@@ -24,6 +24,7 @@ _HOMES = {
     "GridwardVecEnv": "sb3",
     "GridwardVectorEnv": "vector",
     "Problem": "problem",
+    "ReliabilityReward": "shaping",
     "Table": "observations",
 }
 
@@ -36,6 +37,7 @@ __all__ = [
     "GridwardVecEnv",
     "GridwardVectorEnv",
     "Problem",
+    "ReliabilityReward",
     "Table",
     "Task",
     "register",

@@ -59,8 +59,8 @@ def draw_lines(axes: Axes, grid: Grid) -> None:
     axes.set_axis_off()
 
 
-def draw_grid(axes: Axes, grid: Grid, bus_colours: Any = "white") -> None:
-    """Grey branches and numbered buses. A square bus has a generator."""
+def draw_grid(axes: Axes, grid: Grid, bus_colours: Any = "white", shown: Any = True) -> None:
+    """Grey branches, and the `shown` buses with their numbers. A square bus has a generator."""
     position = schematic(grid)
     draw_lines(axes, grid)
     size, font = (290, 8.5) if len(position) <= 60 else (150, 6)
@@ -69,7 +69,7 @@ def draw_grid(axes: Axes, grid: Grid, bus_colours: Any = "white") -> None:
         np.arange(len(position)), grid.generators.bus[grid.generators.capacity_mw > 0]
     )
     colours = np.broadcast_to(np.array(bus_colours, dtype=object), len(position))
-    for marker, chosen in (("s", generating), ("o", ~generating)):
+    for marker, chosen in (("s", generating & shown), ("o", ~generating & shown)):
         axes.scatter(
             position[chosen, 0],
             position[chosen, 1],
@@ -81,8 +81,11 @@ def draw_grid(axes: Axes, grid: Grid, bus_colours: Any = "white") -> None:
             zorder=4,
         )
     if labelled:
-        for number, (x, y) in zip(grid.buses.number, position, strict=True):
-            axes.text(x, y, str(number), ha="center", va="center_baseline", size=font, zorder=5)
+        inks = np.where(np.broadcast_to(shown, len(position)), "black", GREY)
+        for number, (x, y), ink in zip(grid.buses.number, position, inks, strict=True):
+            axes.text(
+                x, y, str(number), ha="center", va="center_baseline", size=font, color=ink, zorder=5
+            )
 
 
 def draw_branches(axes: Axes, grid: Grid, branches: Any, colour: Any, **style: Any) -> None:

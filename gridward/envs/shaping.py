@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 
 from gridward.envs.single import GridwardEnv
+from gridward.errors import GridwardError
 
 
 class ExpectedCost(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -20,3 +21,21 @@ class ExpectedCost(gymnasium.Wrapper[Any, Any, Any, Any]):
         assert isinstance(env, GridwardEnv)
         reward = float(reward) + env._dynamics.bad_luck.item() / env.problem.cost_scale
         return observation, reward, terminated, truncated, info
+
+
+class ReliabilityReward(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Rewards each link of `scada` with its gain in Eq. 4a, in place of the demand saved.
+
+    The reward needs no simulation, so make the env with `cascades=1`.
+    """
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        super().__init__(env)
+        if not hasattr(getattr(env.unwrapped, "_dynamics", None), "reliability"):
+            raise GridwardError("ReliabilityReward wraps only an env of the scada task.")
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        env: Any = self.unwrapped
+        before = env._dynamics.reliability.item()
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, env._dynamics.reliability.item() - before, terminated, truncated, info

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from gridward.agents.protocol import INFORMED
 from gridward.eval.comparison import AgentResult, Comparison
 from gridward.eval.report import Listing, Plot, Report
 
@@ -68,6 +69,7 @@ def cost_table(comparison: Comparison) -> Listing:
     note += " A bound sees hidden information or ignores limits, so it is not ranked." * (
         "bound" in kinds
     )
+    note += " An oracle sees hidden information, so it is not ranked." * ("oracle" in kinds)
     return Listing("Mean cost per episode", columns, rows, note)
 
 
@@ -92,7 +94,7 @@ def paired_tables(comparison: Comparison) -> list[Listing]:
 
 
 def _ranked(comparison: Comparison) -> list[AgentResult]:
-    return sorted(comparison.agents, key=lambda agent: (agent.kind == "bound", agent.cost))
+    return sorted(comparison.agents, key=lambda agent: (agent.kind in INFORMED, agent.cost))
 
 
 def _metrics_table(comparison: Comparison) -> Listing:
@@ -105,7 +107,7 @@ def _costs(comparison: Comparison, figure: "Figure") -> None:
     from gridward.eval import plots
 
     agents = _ranked(comparison)
-    names = [agent.name + " (bound)" * (agent.kind == "bound") for agent in agents]
+    names = [agent.name + f" ({agent.kind})" * (agent.kind in INFORMED) for agent in agents]
     gaps = [agent.gap for agent in agents if agent.gap is not None]
     panels = figure.subplots(1, 2 if gaps else 1, sharey=True, squeeze=False)[0]
     plots.intervals(panels[0], names, [a.cost for a in agents], [a.ci95 for a in agents])

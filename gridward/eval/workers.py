@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from gridward.agents.play import Episode, play
-from gridward.agents.protocol import Agent
+from gridward.agents.protocol import INFORMED, Agent
 from gridward.baselines.lookup import AgentSource, find_agent
 from gridward.envs.registry import Case
 from gridward.envs.seeds import MAX_SEED, derive_seed
@@ -45,7 +45,7 @@ class Player:
                 self.agent,
                 derive_seed("evaluation", seed, index),
                 agent_seed=derive_seed("agent", seed, index),
-                clairvoyant=self.baseline.kind == "bound",
+                clairvoyant=self.baseline.kind in INFORMED,
                 on_state=on_state,
             )
         except (Exception, SystemExit) as error:

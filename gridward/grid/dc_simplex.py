@@ -4,9 +4,6 @@ Planners ask this of tens of thousands of outages, and few ratings bind in any o
 method starts from a dispatch that would be optimal without ratings, and adds a row only for a
 branch that it finds overloaded. That is far faster than re-solving the whole programme in HiGHS,
 which takes over in the rare case that this method gives up.
-
-Variables are numbered: first the units (generation or load at a bus), then one per tableau row.
-`tableau[i, j]` is the change in row i's basic variable per unit of column j's variable.
 """
 
 from typing import NamedTuple
@@ -15,11 +12,17 @@ import numpy as np
 from numba import njit
 
 from gridward.compiled import kernel
+from gridward.grid.dual_simplex import (
+    TOLERANCE_MW,
+    Simplex,
+    add_row,
+    allocate,
+    exchange,
+    restore_bounds,
+)
 from gridward.grid.laplacian import Pattern, factorise, label_islands, solve_angles
 from gridward.grid.network import Grid
 
-_TOLERANCE_MW = 1e-8
-_SMALLEST_PIVOT = 1e-9
 _MAX_RATED_ROWS = 256
 
 
@@ -28,16 +31,6 @@ class Limits(NamedTuple):
     unit_mw: np.ndarray  # capacity if positive, demand if negative
     rating_mw: np.ndarray
     shift_rad: np.ndarray
-
-
-class _Simplex(NamedTuple):
-    tableau: np.ndarray
-    reduced_cost: np.ndarray  # per column
-    column_variable: np.ndarray
-    row_variable: np.ndarray
-    value: np.ndarray  # per variable; a unit's is its injection
-    low: np.ndarray
-    high: np.ndarray
 
 
 class _Network(NamedTuple):
@@ -90,7 +83,7 @@ def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarr
     for unit in range(units):
         surplus_mw[island[limits.unit_bus[unit]]] += lp.value[unit]
     for home in np.unique(island[limits.unit_bus]):
-        _add_row(lp, rows, limits.unit_bus, 1.0 * (island == home), surplus_mw[home], 0.0)
+        add_row(lp, rows, limits.unit_bus, 1.0 * (island == home), surplus_mw[home], 0.0)
         rows += 1
     return (
         lp.value[:units]
@@ -100,25 +93,23 @@ def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarr
 
 
 @njit(cache=True)
-def _allocate(pattern: Pattern, limits: Limits) -> tuple[_Simplex, _Network]:
+def _allocate(pattern: Pattern, limits: Limits) -> tuple[Simplex, _Network]:
     buses, units = len(pattern.order), len(limits.unit_bus)
     rows = min(units, buses) + min(len(limits.rating_mw), _MAX_RATED_ROWS) + 1
-    numbers = (np.empty(units + rows), np.empty(units + rows), np.empty(units + rows))
-    variables = (np.empty(units, np.int64), np.empty(rows, np.int64))
     factors = (np.empty(buses), np.empty(len(pattern.entry_bus)))
     network = _Network(np.empty(buses, np.int64), *factors, np.empty((3, buses)))
-    return _Simplex(np.empty((rows, units)), np.empty(units), *variables, *numbers), network
+    return allocate(rows, units), network
 
 
 @kernel
 def _solve(
-    pattern: Pattern, limits: Limits, out: np.ndarray, lp: _Simplex, network: _Network, rows: int
+    pattern: Pattern, limits: Limits, out: np.ndarray, lp: Simplex, network: _Network, rows: int
 ) -> bool:
     """From a start that would be optimal without ratings, add overloaded branches until none is."""
     pivot, entry, angle = network.pivot, network.entry, network.work[0]
     if not factorise(pattern, out, network.island, pivot, entry):
         return False
-    while rows < len(lp.row_variable) and _restore_bounds(lp, rows):
+    while rows < len(lp.row_variable) and restore_bounds(lp, rows):
         _inject(pattern, limits, out, lp.value, angle)
         solve_angles(pattern, pivot, entry, angle)
         branch, flow_mw = _worst_overload(pattern, limits, out, angle)
@@ -128,13 +119,13 @@ def _solve(
         angle[pattern.branch[branch, 0]] = pattern.susceptance[branch]
         angle[pattern.branch[branch, 1]] = -pattern.susceptance[branch]
         solve_angles(pattern, pivot, entry, angle)
-        _add_row(lp, rows, limits.unit_bus, angle, flow_mw, limits.rating_mw[branch])
+        add_row(lp, rows, limits.unit_bus, angle, flow_mw, limits.rating_mw[branch])
         rows += 1
     return False
 
 
 @kernel
-def _start(lp: _Simplex, limits: Limits, island: np.ndarray, work: np.ndarray) -> int:
+def _start(lp: Simplex, limits: Limits, island: np.ndarray, work: np.ndarray) -> int:
     """Balance each island by scaling its larger side down. Returns the number of rows made."""
     work[:] = 0.0
     member, supply, demand = work[0], work[1], work[2]
@@ -159,9 +150,9 @@ def _start(lp: _Simplex, limits: Limits, island: np.ndarray, work: np.ndarray) -
         if on_larger_side and min(supply[home], demand[home]) > 0:
             for bus in range(len(island)):
                 member[bus] = island[bus] == home
-            _add_row(lp, rows, limits.unit_bus, member, 0.0, 0.0)
+            add_row(lp, rows, limits.unit_bus, member, 0.0, 0.0)
             rows += 1
-            _exchange(lp, rows, rows - 1, unit)
+            exchange(lp, rows, rows - 1, unit)
             supply[home] = 0.0
     return rows
 
@@ -183,85 +174,10 @@ def _inject(
 def _worst_overload(
     pattern: Pattern, limits: Limits, out: np.ndarray, angle: np.ndarray
 ) -> tuple[int, float]:
-    worst, worst_flow, worst_excess = -1, 0.0, 10 * _TOLERANCE_MW
+    worst, worst_flow, worst_excess = -1, 0.0, 10 * TOLERANCE_MW
     for k in range(len(out)):
         across = angle[pattern.branch[k, 0]] - angle[pattern.branch[k, 1]] - limits.shift_rad[k]
         flow = pattern.susceptance[k] * across
         if abs(flow) - limits.rating_mw[k] > worst_excess and not out[k]:
             worst, worst_flow, worst_excess = k, flow, abs(flow) - limits.rating_mw[k]
     return worst, worst_flow
-
-
-@kernel
-def _add_row(
-    lp: _Simplex, row: int, unit_bus: np.ndarray, per_bus: np.ndarray, value: float, bound: float
-) -> None:
-    """Add a variable that changes by `per_bus` with each injection and must stay within ±bound."""
-    units = len(unit_bus)
-    for j in range(units):
-        variable = lp.column_variable[j]
-        lp.tableau[row, j] = per_bus[unit_bus[variable]] if variable < units else 0.0
-    for i in range(row):
-        if lp.row_variable[i] < units:
-            weight = per_bus[unit_bus[lp.row_variable[i]]]
-            for j in range(units):
-                lp.tableau[row, j] += weight * lp.tableau[i, j]
-    lp.row_variable[row] = units + row
-    lp.value[units + row], lp.low[units + row], lp.high[units + row] = value, -bound, bound
-
-
-@kernel
-def _restore_bounds(lp: _Simplex, rows: int) -> bool:
-    """Take dual simplex steps until every basic variable is within its bounds."""
-    columns = len(lp.reduced_cost)
-    for _ in range(20 * (rows + columns)):
-        row, change = -1, _TOLERANCE_MW
-        for i in range(rows):
-            v = lp.row_variable[i]
-            needed = min(max(lp.value[v], lp.low[v]), lp.high[v]) - lp.value[v]
-            if abs(needed) > abs(change):
-                row, change = i, needed
-        if row < 0:
-            return True
-
-        # The cheapest column that can help enters; of equally cheap ones, the strongest.
-        column, best_ratio, best_size = -1, np.inf, 0.0
-        for j in range(columns):
-            v, size = lp.column_variable[j], abs(lp.tableau[row, j])
-            rising = lp.tableau[row, j] * change > 0
-            room = lp.high[v] - lp.value[v] if rising else lp.value[v] - lp.low[v]
-            if size > _SMALLEST_PIVOT and room > _TOLERANCE_MW:
-                ratio = abs(lp.reduced_cost[j]) / size
-                if ratio < best_ratio - 1e-12 or (ratio < best_ratio + 1e-12 and size > best_size):
-                    column, best_ratio, best_size = j, ratio, size
-        if column < 0:
-            return False
-        step = change / lp.tableau[row, column]
-        lp.value[lp.column_variable[column]] += step
-        for i in range(rows):
-            lp.value[lp.row_variable[i]] += lp.tableau[i, column] * step
-        _exchange(lp, rows, row, column)
-    return False
-
-
-@njit(cache=True, error_model="numpy", inline="always")
-def _exchange(lp: _Simplex, rows: int, row: int, column: int) -> None:
-    """Swap a row's basic variable with a column's."""
-    tableau, columns = lp.tableau, len(lp.reduced_cost)
-    inverse = 1.0 / tableau[row, column]
-    for j in range(columns):
-        tableau[row, j] *= -inverse
-    tableau[row, column] = inverse
-    for i in range(rows):
-        weight = tableau[i, column]
-        if i != row and weight != 0.0:
-            tableau[i, column] = 0.0
-            for j in range(columns):
-                tableau[i, j] += weight * tableau[row, j]
-    weight, lp.reduced_cost[column] = lp.reduced_cost[column], 0.0
-    for j in range(columns):
-        lp.reduced_cost[j] += weight * tableau[row, j]
-    lp.row_variable[row], lp.column_variable[column] = (
-        lp.column_variable[column],
-        lp.row_variable[row],
-    )

@@ -1,0 +1,1 @@
+"""Designing the SCADA network that cascade control depends on."""

@@ -1,0 +1,1 @@
+"""Cascading failure with a control centre that sees part of it (Farhadi et al.)."""
