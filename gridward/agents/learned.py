@@ -36,7 +36,7 @@ def policy_arguments(network: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "net_arch": list(network["layers"]),
         "activation_fn": _ACTIVATIONS[network["activation"]],
-    }
+    } | ({"log_std_init": network["log_std"]} if "log_std" in network else {})
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from gridward.grid.cascade.relief import relieve
 from gridward.grid.cascade.simulator import PICKUP, command, elapse, strike
 from gridward.grid.cascade.telemetry import View
 
-LOCAL_GAIN = 1.0  # MW cut per MW of overload
+LOCAL_GAIN = 1.5  # MW cut per MW of overload; the best of 1, 1.25, 1.5, 2 and 3 on 118 buses
 
 
 def read_view(problem: CascadeProblem, observation: Observation) -> View:

@@ -1,4 +1,4 @@
-"""Eq. 7 on HiGHS.
+"""The relaxation of Eq. 7, on HiGHS.
 
 Its flows say that every cut between the centre and a bus holds a whole link. We state that
 directly, adding each cut once a solution falls short on it.
@@ -16,11 +16,11 @@ from gridward.grid.programme import INFINITY, Programme
 _SHORT = 1e-6
 
 
-def solve_programme(design: Design, whole: bool) -> np.ndarray:
+def solve_relaxation(design: Design) -> np.ndarray:
     """Carrier and microwave by links: how much of each is built."""
     lp, ends = Programme(), design.routes.ends
     gain = np.outer(design.reliability[CARRIER:], design.link_weight)
-    built = lp.variables(gain.size, 0.0, 1.0, -1e3 * gain.ravel(), whole).reshape(gain.shape)
+    built = lp.variables(gain.size, 0.0, 1.0, -1e3 * gain.ravel()).reshape(gain.shape)
     lp.add(lp.rows(1, 0.0, design.budget + PENNY), design.price[CARRIER:, None], built)
     lp.add(lp.rows(len(ends), 0.0, 1.0), 1.0, built)
     while True:
@@ -51,7 +51,7 @@ def _short_cuts(design: Design, amount: np.ndarray) -> list[np.ndarray]:
 
 def rounded_relaxation(problem: ScadaProblem) -> np.ndarray:
     """Builds the largest fractions first, where the masks allow, and joins up what is left."""
-    design, amount = problem.design, solve_programme(problem.design, whole=False).round(6).ravel()
+    design, amount = problem.design, solve_relaxation(problem.design).round(6).ravel()
     links = np.zeros(len(problem.routes.ends), dtype=np.int64)
     for action in np.lexsort((-np.tile(design.link_weight, 2), -amount)):
         legal = options(design, links)[0]

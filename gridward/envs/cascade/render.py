@@ -18,8 +18,8 @@ def draw(dynamics: CascadeDynamics, row: int, figure: Figure) -> None:
     drawing.headline(
         figure,
         f"{'Settled after' if dynamics.done[row] else 'At'} {episode.seconds:,.0f} s: "
-        f"{served:,.0f} of {problem.demand_mw:,.0f} MW served, "
-        f"{(state.out & ~episode.struck).sum()} lines tripped, {episode.shed_mw:,.0f} MW shed",
+        f"{served:,.0f} of {problem.demand_mw:,.0f} MW served, {episode.shed_mw:,.0f} MW shed. "
+        f"Lines tripped: {(state.out & ~episode.struck).sum()}",
     )
     over = np.abs(state.flow_mw) > PICKUP * problem.system.rating_mw
     dark = np.minimum(state.supply_mw, state.demand_mw)[state.island] <= DEAD_MW

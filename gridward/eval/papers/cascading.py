@@ -57,7 +57,11 @@ class Trial:
             if not found["judged"].any():
                 del figures["island_accuracy"], figures["misses"], figures["false_alarms"]
             served = mean_interval(1 - found["lost_mw"] / self.problem.demand_mw)
-            theirs = [x / 100 for x in published.get(name, ())] or [None] * len(headings)
+            theirs = (
+                [x / 100 for x in published[name]]
+                if name in published
+                else [None for _ in headings]
+            )
             rows.append(
                 [name, figures["served_share"], served, *map(figures.get, _FIGURES), *theirs]
             )
