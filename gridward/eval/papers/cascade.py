@@ -24,7 +24,7 @@ def reproduce(quick: bool, progress: bool) -> Report:
         f"cascade: {SETTING.format(trial.count)} Misses and false alarms are lines per decision.",
         [
             trial.table(
-                "Section III-C: one kind of link throughout", outcomes, PUBLISHED, ("served",)
+                "Section III-C: one kind of link throughout", outcomes, PUBLISHED, ("served_share",)
             )
         ],
     )

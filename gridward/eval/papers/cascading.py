@@ -48,26 +48,26 @@ class Trial:
         title: str,
         outcomes: Mapping[str, np.ndarray],
         published: Mapping[str, tuple[float, ...]],
-        headings: tuple[str, ...],
+        figures: tuple[str, ...],
     ) -> Listing:
-        """`published` holds percentages, and lists its rows in the paper's order, best first."""
+        """`published` holds these `figures` in percent, with its rows in the paper's order."""
+        ours = {name: summarise(self.problem, found) for name, found in outcomes.items()}
         rows: list[list[Cell]] = []
         for name, found in outcomes.items():
-            figures = summarise(self.problem, found)
-            if not found["judged"].any():
-                del figures["island_accuracy"], figures["misses"], figures["false_alarms"]
-            served = mean_interval(1 - found["lost_mw"] / self.problem.demand_mw)
-            theirs = (
-                [x / 100 for x in published[name]]
-                if name in published
-                else [None for _ in headings]
-            )
-            rows.append(
-                [name, figures["served_share"], served, *map(figures.get, _FIGURES), *theirs]
-            )
+            shown = list(_FIGURES)[: None if found["judged"].any() else 2]
+            row: list[Cell] = [name, ours[name]["served_share"]]
+            row.append(mean_interval(1 - found["lost_mw"] / self.problem.demand_mw))
+            row += [ours[name][figure] if figure in shown else None for figure in _FIGURES]
+            rows.append([*row, " / ".join(f"{x:.1f}" for x in published.get(name, ())) or None])
         columns = {"Network": "", "Served": ".1%", "95% interval": ".1%"} | dict(_FIGURES.values())
-        columns |= {f"Paper: {heading}": ".1%" for heading in headings}
-        return Listing(title, columns, rows, _order({name: outcomes[name] for name in published}))
+        labels = [_FIGURES.get(figure, ("Served",))[0].lower() for figure in figures]
+        notes = [f"The paper's figures are: {' / '.join(labels)}."]
+        notes.append(_order({name: outcomes[name] for name in published}))
+        for k, (figure, label) in enumerate(zip(figures, labels, strict=True)):
+            found_order = sorted(published, key=lambda name: -ours[name][figure])
+            if found_order != sorted(published, key=lambda name: -published[name][k]):
+                notes.append(f"By {label}, our order differs: {', '.join(found_order)}.")
+        return Listing(title, columns | {"Paper (%)": ""}, rows, " ".join(notes))
 
 
 def _order(outcomes: Mapping[str, np.ndarray]) -> str:

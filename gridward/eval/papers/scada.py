@@ -12,7 +12,7 @@ from gridward.eval.report import Report
 from gridward.grid.cascade.design import Design, NodeWeight
 from gridward.progress import progress_bar
 
-HEADINGS = ("valuable", "highly observable", "identified")
+FIGURES = ("valuable_share", "observable_share", "island_accuracy")
 WEIGHTS: dict[NodeWeight, tuple[float, ...]] = {
     "betweenness-power": (54.55, 42.48),
     "betweenness": (48.82, 38.01),
@@ -59,10 +59,10 @@ def reproduce(quick: bool, progress: bool) -> Report:
                 "Table V: node weights",
                 weights,
                 {str(k): v for k, v in WEIGHTS.items()},
-                HEADINGS[:2],
+                FIGURES[:2],
             ),
-            trial.table("Tables VIII and IX: budgets", budgets, BUDGETS, HEADINGS),
-            trial.table("Tables X and XI: methods", methods, METHODS, HEADINGS),
+            trial.table("Tables VIII and IX: budgets", budgets, BUDGETS, FIGURES),
+            trial.table("Tables X and XI: methods", methods, METHODS, FIGURES),
         ],
     )
 
