@@ -26,6 +26,7 @@ class Actions:
             [] if self.continuous else np.ravel(getattr(space, "n" if self.single else "nvec"))
         )
         self.offsets = np.cumsum([0, *sizes])  # where each dimension starts in a flat mask
+        self._spans = [slice(*ends) for ends in pairwise(self.offsets.tolist())]
 
     def as_rows(self, actions: Any, count: int) -> np.ndarray:
         """A new array of `count` actions, if their type and shape fit the space."""
@@ -63,7 +64,7 @@ class Actions:
             return flat.copy()
         if self.continuous:
             return None
-        return tuple(flat[start:stop].copy() for start, stop in pairwise(self.offsets))
+        return tuple(map(flat.copy().__getitem__, self._spans))
 
     def outside(self, action: Any) -> GridwardError:
         return GridwardError(f"Action {action!r} is outside the action space, {self.space}.")

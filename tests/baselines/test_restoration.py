@@ -237,3 +237,12 @@ def test_a_solver_without_time_or_a_feasible_plan_says_so():
 def test_impossible_restorations_are_refused(parameters, message):
     with pytest.raises(GridwardError, match=message):
         make_problem("restoration", **parameters)
+
+
+def test_the_saving_shown_for_each_job_is_that_of_mending_it():
+    env = gymnasium.make("gridward/Restoration-Ranked-v0")
+    shown = env.problem.decode(env.reset(seed=2)[0])["jobs"]["saving_next"]
+    episode = env._dynamics.episodes[0]
+    costs = [episode.operator.free_cost(episode.down(mended)) for mended in np.eye(21, 20, -1) > 0]
+    np.testing.assert_allclose(shown, costs[0] - np.array(costs[1:]), rtol=1e-5, atol=0.01)
+    assert shown.any()

@@ -4,6 +4,9 @@ At a point, its own point hovers and a neighbour flies there. At a station, any 
 back there, and the station waits. While it is away or has failed, the station is the only choice.
 """
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -77,12 +80,10 @@ class PatrolDynamics(Dynamics[PatrolProblem]):
                 problem.fleet.fuel,
                 scenario.failure_step,
             )
-        self._settle(rows)
+        _step(rows, self.fallback[:0], *self._arrays)
 
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        _fly(rows, actions, self._types, *self._map, self.episodes, self.uavs)
-        self._settle(rows)
-        _charge_ageing(rows, self._rules, self.episodes, self.points, self.bad_luck)
+        _step(rows, actions, *self._arrays)
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         problem, episodes, points = self.problem, self.episodes[rows], self.points[rows]
@@ -102,16 +103,56 @@ class PatrolDynamics(Dynamics[PatrolProblem]):
             "failed_uavs": (self.uavs["failure_step"][rows] <= problem.period).sum(axis=1),
         }
 
-    def _settle(self, rows: np.ndarray) -> None:
-        state, seen = (
-            (self._rules, self.episodes, self.uavs, self.points, self.last_visit),
-            self.seen,
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_arrays"}
+
+    @cached_property
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return (
+            *(self._rules, self.episodes, self.uavs, self.points, self.last_visit, self._types),
+            *(*self._map, self._stations, self.visits, self.plan, self.fuel),
+            *(self.cost, self.done, self.bad_luck, self.seen["status"], self.seen["points"]),
+            *(self.columns("ages"), self.seen["uavs"], self.mask, self.fallback),
         )
-        _watch(rows, *state, self._types, self.visits, self.plan, self.fuel, self.cost, self.done)
-        tables = (seen["status"], seen["points"], self.columns("ages"), seen["uavs"])
-        _show(
-            rows, *state, self._types, *self._map, self._stations, *tables, self.mask, self.fallback
-        )
+
+
+@kernel
+def _step(
+    rows: np.ndarray,
+    actions: np.ndarray,
+    rules: np.ndarray,
+    episodes: np.ndarray,
+    uavs: np.ndarray,
+    points: np.ndarray,
+    last_visit: np.ndarray,
+    types: np.ndarray,
+    places: np.ndarray,
+    neighbours: np.ndarray,
+    segment_cost: np.ndarray,
+    trip_steps: np.ndarray,
+    stations: np.ndarray,
+    visits: np.ndarray,
+    plan: np.ndarray,
+    fuel: np.ndarray,
+    cost: np.ndarray,
+    done: np.ndarray,
+    bad_luck: np.ndarray,
+    seen_status: np.ndarray,
+    seen_points: np.ndarray,
+    seen_ages: np.ndarray,
+    seen_uavs: np.ndarray,
+    mask: np.ndarray,
+    fallback: np.ndarray,
+) -> None:
+    """With no actions, the first step. One compiled call, since handing over arrays is the cost."""
+    routes, state = (places, neighbours, segment_cost, trip_steps), (episodes, uavs, points)
+    if len(actions):
+        _fly(rows, actions, types, *routes, episodes, uavs)
+    _watch(rows, rules, *state, last_visit, types, visits, plan, fuel, cost, done)
+    seen = (seen_status, seen_points, seen_ages, seen_uavs)
+    _show(rows, rules, *state, last_visit, types, *routes, stations, *seen, mask, fallback)
+    if len(actions):
+        _charge_ageing(rows, rules, episodes, points, bad_luck)
 
 
 @kernel

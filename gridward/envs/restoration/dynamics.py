@@ -145,12 +145,15 @@ class RestorationDynamics(Dynamics[RestorationProblem]):
         jobs["waiting"], jobs["repaired"] = waiting, episode.repaired
         jobs["worked_h"] = (episode.hour - episode.start_h).clip(0, scenario.repair_h)
         jobs["saving_next"], down = 0.0, episode.down(~waiting)
-        for job in np.flatnonzero(waiting):
+        unmended_cost, branches = self.operator.free_cost(down), problem.grid.branches
+        useless = np.zeros_like(down)  # a line carries nothing while a bus at its end is down
+        useless[problem.first_line : problem.first_unit] = (
+            down[branches.from_bus] | down[branches.to_bus]
+        )
+        for job in np.flatnonzero(waiting & ~useless[scenario.parts]):
             mended = down.copy()
             mended[scenario.parts[job]] = False
-            jobs["saving_next"][job] = self.operator.free_cost(down) - self.operator.free_cost(
-                mended
-            )
+            jobs["saving_next"][job] = unmended_cost - self.operator.free_cost(mended)
         units["on"], units["hours"], units["output_mw"] = (
             episode.units.on,
             episode.units.hours,
