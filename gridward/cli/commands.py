@@ -283,12 +283,14 @@ def _report(
     claim(Report.paths(out) if out else (), overwrite)
     with redirect_stdout(sys.stderr):
         report = make()
-    if json:
-        printing.print_json(report.to_dict())
-    else:
-        printing.print_report(report)
-    if out:
-        report.save(out, overwrite)
+    try:  # a closed pipe must not lose the files, nor a full disk the figures
+        if out:
+            report.save(out, overwrite)
+    finally:
+        if json:
+            printing.print_json(report.to_dict())
+        else:
+            printing.print_report(report)
     _name_report(out, json)
     return report
 

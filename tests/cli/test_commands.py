@@ -109,3 +109,12 @@ def test_bad_input_gets_one_line_and_leaves_nothing(gridward, tmp_path, command,
     assert message in errors
     assert errors.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_a_closed_pipe_loses_no_report(gridward, monkeypatch, tmp_path):
+    def closed(*_):
+        raise SystemExit(1)  # what rich does on a broken pipe
+
+    monkeypatch.setattr("gridward.cli.printing.print_report", closed)
+    assert gridward("plan", "repair", "--preset", "small", "--out", "kept")[0] == 1
+    assert (tmp_path / "kept/report.html").exists()

@@ -30,7 +30,7 @@ def test_the_case_studys_visit_lists(visits, resilient):
     dynamics.reset([0])
     for step in range(2, 92):  # put UAVs down on point 40 at those steps
         dynamics.uavs["point"] = [[39 if (step, uav) in visits else 0 for uav in range(1, 6)]]
-        dynamics._settle(dynamics.all_rows)
+        dynamics._observe(dynamics.all_rows)
     assert dynamics.points[0, 39][["surveilled", "resilient"]].tolist() == (1, resilient)
 
 

@@ -80,7 +80,7 @@ class PatrolDynamics(Dynamics[PatrolProblem]):
                 problem.fleet.fuel,
                 scenario.failure_step,
             )
-        _step(rows, self.fallback[:0], *self._arrays)
+        self._observe(rows)
 
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
         _step(rows, actions, *self._arrays)
@@ -102,6 +102,10 @@ class PatrolDynamics(Dynamics[PatrolProblem]):
             "refuels": episodes["refuels"],
             "failed_uavs": (self.uavs["failure_step"][rows] <= problem.period).sum(axis=1),
         }
+
+    def _observe(self, rows: np.ndarray) -> None:
+        """Enter the next step with the UAVs where they stand."""
+        _step(rows, self.fallback[:0], *self._arrays)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_arrays"}
@@ -144,7 +148,7 @@ def _step(
     mask: np.ndarray,
     fallback: np.ndarray,
 ) -> None:
-    """With no actions, the first step. One compiled call, since handing over arrays is the cost."""
+    """One compiled call, since handing over arrays is the cost. No actions, no flight."""
     routes, state = (places, neighbours, segment_cost, trip_steps), (episodes, uavs, points)
     if len(actions):
         _fly(rows, actions, types, *routes, episodes, uavs)
