@@ -42,7 +42,8 @@ def names_or_count(value: Any) -> Any:
     return value
 
 
-def _pairs(value: Any) -> Any:
+def pairs(value: Any) -> Any:
+    """Reads a mapping as its items, which can be frozen."""
     return tuple(value.items()) if isinstance(value, dict) else value
 
 
@@ -50,7 +51,7 @@ GridField = Annotated[Grid, PlainValidator(load_grid), PlainSerializer(stored_fo
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Dollars = Annotated[float, Field(ge=0, le=1e12)]
-DollarsByBus = Annotated[tuple[tuple[int, Dollars], ...], BeforeValidator(_pairs)]
+DollarsByBus = Annotated[tuple[tuple[int, Dollars], ...], BeforeValidator(pairs)]
 
 
 class Problem(BaseModel):

@@ -9,6 +9,7 @@ from pydantic import field_validator, model_validator
 
 from gridward.envs.cascading import CascadingProblem
 from gridward.envs.observations import Column, Table
+from gridward.envs.problem import pairs
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, UNBUILT
 
 KINDS = {"none": UNBUILT, "carrier": CARRIER, "microwave": MICROWAVE}
@@ -27,10 +28,7 @@ class CascadeProblem(CascadingProblem):
         "ranked": {"budget": 45},
     }
 
-    @field_validator("network", mode="before")
-    @classmethod
-    def _pairs(cls, value: Any) -> Any:
-        return tuple(value.items()) if isinstance(value, dict) else value
+    _read_network = field_validator("network", mode="before")(pairs)
 
     @model_validator(mode="after")
     def _has_those_links(self) -> Self:

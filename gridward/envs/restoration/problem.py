@@ -17,7 +17,7 @@ from gridward.envs.hurricane import (
 )
 from gridward.envs.observations import Column, Table
 from gridward.envs.operation import LONG_AGO_H
-from gridward.envs.problem import Count
+from gridward.envs.problem import Count, pairs
 
 Hours = Annotated[Count, Field(ge=1, le=MAX_HOURS)]
 OVERTIME = 3.0  # the wage factor past the horizon
@@ -74,10 +74,7 @@ class RestorationProblem(HurricaneProblem):
         },
     }
 
-    @field_validator("damage", mode="before")
-    @classmethod
-    def _pairs(cls, value: Any) -> Any:
-        return tuple(value.items()) if isinstance(value, dict) else value
+    _read_damage = field_validator("damage", mode="before")(pairs)
 
     @model_validator(mode="after")
     def _can_be_repaired(self) -> Self:
