@@ -14,7 +14,17 @@ if TYPE_CHECKING:
     from gridward.agents import Agent
     from gridward.baselines.outage.identify import identify_outages
     from gridward.envs.registry import make_problem
-    from gridward.eval import bench, compare, demo, list_tasks, plan, reproduce, watch
+    from gridward.eval import (
+        bench,
+        compare,
+        demo,
+        list_tasks,
+        plan,
+        record,
+        reproduce,
+        results,
+        watch,
+    )
     from gridward.grid import describe_grid, load_grid
 
 _HOMES = {
@@ -28,7 +38,9 @@ _HOMES = {
     "load_grid": "gridward.grid",
     "make_problem": "gridward.envs.registry",
     "plan": "gridward.eval",
+    "record": "gridward.eval",
     "reproduce": "gridward.eval",
+    "results": "gridward.eval",
     "watch": "gridward.eval",
 }
 
@@ -45,7 +57,9 @@ __all__ = [
     "load_grid",
     "make_problem",
     "plan",
+    "record",
     "reproduce",
+    "results",
     "watch",
 ]
 

@@ -1,7 +1,8 @@
-"""The one exception that Gridward raises for bad input."""
+"""The errors that users meet."""
 
 import difflib
 from collections.abc import Iterable
+from importlib.util import find_spec
 
 
 class GridwardError(ValueError):
@@ -22,7 +23,17 @@ def require_range(name: str, value: int, low: int, high: int) -> None:
         raise GridwardError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}.")
 
 
-def missing_extra(package: str, extra: str) -> ImportError:
-    return ImportError(
+class MissingExtra(ImportError):
+    """An optional dependency is absent. The message gives the install command."""
+
+
+def missing_extra(package: str, extra: str) -> MissingExtra:
+    return MissingExtra(
         f'This needs {package}. In your clone of Gridward, run: pip install ".[{extra}]"'
     )
+
+
+def require_extra(extra: str, *packages: str) -> None:
+    for package in packages:
+        if find_spec(package) is None:
+            raise missing_extra(package, extra)

@@ -35,7 +35,11 @@ def write_json(path: Path, document: Any) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    """Write rows, marking text that a spreadsheet would otherwise run as a formula."""
+    write_atomically(path, csv_text(rows))
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    """Rows as CSV, marking text that a spreadsheet would otherwise run as a formula."""
 
     def inert(cell: object) -> object:
         risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
@@ -43,7 +47,7 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
     text = io.StringIO()
     csv.writer(text).writerows([inert(cell) for cell in row] for row in rows)
-    write_atomically(path, text.getvalue())
+    return text.getvalue()
 
 
 def read_versioned(path: Path, newest_format: int) -> dict[str, Any]:
@@ -54,6 +58,11 @@ def read_versioned(path: Path, newest_format: int) -> dict[str, Any]:
         raise GridwardError(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
         raise GridwardError(f"{path} is not valid JSON: {error}.") from error
+    check_format(path, document, newest_format)
+    return document
+
+
+def check_format(path: Path, document: Any, newest_format: int) -> None:
     version = document.get("format") if isinstance(document, dict) else None
     if not isinstance(version, int) or version < 1:
         raise GridwardError(f"{path} is not a Gridward file: it has no format number.")
@@ -62,7 +71,6 @@ def read_versioned(path: Path, newest_format: int) -> dict[str, Any]:
             f"{path} has format {version}, and this Gridward reads up to {newest_format}. "
             "Upgrade Gridward."
         )
-    return document
 
 
 def claim(paths: Iterable[Path], overwrite: bool) -> None:
@@ -71,7 +79,7 @@ def claim(paths: Iterable[Path], overwrite: bool) -> None:
         if path.is_dir():
             raise GridwardError(f"Cannot write {path}: it is a folder.")
         if path.exists() and not overwrite:
-            raise GridwardError(f"{path} exists. Choose another --out, or pass --overwrite.")
+            raise GridwardError(f"{path} exists. Choose another place, or pass --overwrite.")
         parent = next(folder for folder in path.absolute().parents if folder.exists())
         if not parent.is_dir() or not os.access(parent, os.W_OK):
             raise GridwardError(f"Cannot write {path}: {parent} is not a writable folder.")

@@ -15,6 +15,7 @@ def _register(name: str, summary: str, unit: str, presets: tuple[str, ...]) -> N
             dynamics=f"{folder}.dynamics:{title}Dynamics",
             render=f"{folder}.render:draw",
             baselines=f"gridward.baselines.{name}:BASELINES",
+            view=f"gridward.agents.views.{name}:{title}View",
         )
     )
 

@@ -1,42 +1,32 @@
-"""Learned policies, stored as `policy.json` and `policy.npz`. Loading one unpickles nothing."""
+"""Playing a learned policy. It always takes its most likely action."""
 
 import io
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
+from gridward.agents.network import RowNetwork
+from gridward.agents.stored import StoredPolicy
+from gridward.agents.view import FlatView, Sight, View, view_class
 from gridward.envs.actions import Mask
 from gridward.envs.observations import Observation
 from gridward.envs.problem import Problem
-from gridward.envs.registry import Case
-from gridward.errors import GridwardError, unknown
-from gridward.files import read_versioned, write_atomically, write_json
+from gridward.envs.registry import get_task
+from gridward.errors import GridwardError
 
-POLICY_FORMAT = 1
-ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
-_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+Chooser = Callable[[Observation, np.ndarray], np.ndarray]  # a batch with its masks, to action rows
 
 
 def algorithm_class(algo: str) -> Any:
     from sb3_contrib import MaskablePPO
     from stable_baselines3 import A2C, DQN, PPO
 
-    if algo not in ALGORITHMS:
-        raise unknown("algorithm", algo, ALGORITHMS)
-    return dict(zip(ALGORITHMS, (MaskablePPO, PPO, A2C, DQN), strict=True))[algo]
-
-
-def policy_arguments(network: Mapping[str, Any]) -> dict[str, Any]:
-    """SB3's `policy_kwargs` for a network as `policy.json` describes it."""
-    return {
-        "net_arch": list(network["layers"]),
-        "activation_fn": _ACTIVATIONS[network["activation"]],
-    } | ({"log_std_init": network["log_std"]} if "log_std" in network else {})
+    return {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}[algo]
 
 
 @contextmanager
@@ -50,78 +40,75 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def choose(policy: Any, algo: str, observation: Observation, masks: np.ndarray | None) -> Any:
-    """A policy's most likely actions. It is shown the masks only if it trained with them."""
+def best_slots(view: View[Any], actor: RowNetwork, sight: Sight) -> np.ndarray:
+    """Each actor's best legal slot, or for a Box every slot's score."""
+    with torch.inference_mode():
+        scores = actor({name: torch.from_numpy(x) for name, x in sight.inputs.items()}).numpy()
+    if view.continuous:
+        return scores
+    return np.where(sight.legal, scores.reshape(sight.legal.shape), -np.inf).argmax(axis=2)
+
+
+def choose_shared(
+    view: View[Any], actor: RowNetwork, observations: Observation, masks: np.ndarray
+) -> np.ndarray:
+    sight = view.look(observations, masks)
+    return view.to_env(sight, best_slots(view, actor, sight))
+
+
+def choose_plain(policy: Any, algo: str, observations: Observation, masks: np.ndarray) -> Any:
+    """For SB3's own network. It is shown the masks only if it trained with them."""
     extra = {"action_masks": masks} if algo == "maskable-ppo" else {}
-    return policy.predict(observation, deterministic=True, **extra)[0]
+    return policy.predict(observations, deterministic=True, **extra)[0].reshape(len(masks), -1)
 
 
-def save_policy(
-    folder: Path,
-    case: Case,
-    algo: str,
-    network: Mapping[str, Any],
-    weights: Mapping[str, torch.Tensor],
-) -> None:
-    description = {
-        "format": POLICY_FORMAT,
-        "task": case.task.name,
-        "preset": case.preset,
-        "algo": algo,
-        "network": dict(network),
-        "spaces": _spaces(case.problem),
-    }
-    arrays: dict[str, Any] = {name: tensor.cpu().numpy() for name, tensor in weights.items()}
-    content = io.BytesIO()
-    np.savez_compressed(content, **arrays)
-    write_atomically(folder / "policy.npz", content.getvalue())
-    write_json(folder / "policy.json", description)
-
-
-def misfit(folder: Path, task: str, problem: Problem) -> str | None:
-    """Why the policy in `folder` cannot play this problem, if it cannot."""
-    description = read_versioned(folder / "policy.json", POLICY_FORMAT)
-    if description.get("task") != task:
-        return f"it was trained on the task {description.get('task')}"
-    trained, wanted = description.get("spaces", {}), _spaces(problem)
-    for name in wanted:
-        if trained.get(name) != wanted[name]:
-            return f"it was trained with {name} {trained.get(name)}, and these are {wanted[name]}"
-    return None
+def plain_arguments(network: Mapping[str, Any]) -> dict[str, Any]:
+    return {"net_arch": [network["width"]] * network["depth"], "activation_fn": torch.nn.Tanh}
 
 
 class LearnedAgent:
-    """Plays a stored policy, always taking its most likely action."""
-
-    def __init__(self, folder: Path, problem: Problem) -> None:
-        description = read_versioned(folder / "policy.json", POLICY_FORMAT)
+    def __init__(self, stored: StoredPolicy, problem: Problem) -> None:
+        self._shape = problem.action_space().shape
         try:
-            self._algo = description["algo"]
-            kind = algorithm_class(self._algo).policy_aliases["MultiInputPolicy"]
+            with np.load(io.BytesIO(stored.weights), allow_pickle=False) as arrays:
+                weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
             with torch.random.fork_rng():
-                self._policy = kind(
-                    problem.observation_space(),
-                    problem.action_space(),
-                    lambda _: 0.0,
-                    **policy_arguments(description["network"]),
-                )
-            with np.load(folder / "policy.npz", allow_pickle=False) as arrays:
-                self._policy.load_state_dict({k: torch.from_numpy(v) for k, v in arrays.items()})
-        except (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile) as error:
-            raise GridwardError(f"The policy in {folder} is damaged: {error}") from error
+                network, self._choose = _build(stored.description, problem)
+            network.load_state_dict(weights)
+        except (
+            EOFError,
+            KeyError,
+            TypeError,
+            ValueError,
+            RuntimeError,
+            zipfile.BadZipFile,
+        ) as error:
+            cause = " ".join(str(error).split())[:200]
+            raise GridwardError(f"The policy in {stored.folder} is damaged: {cause}") from error
 
     def reset(self, seed: int) -> None:
         """The policy has no memory and no randomness."""
 
     def act(self, observation: Observation, mask: Mask) -> Any:
-        flat = None if mask is None else np.hstack(mask if isinstance(mask, tuple) else [mask])
+        flat = np.hstack(mask) if isinstance(mask, tuple) else np.zeros(0) if mask is None else mask
         with one_thread():
-            return choose(self._policy, self._algo, observation, flat)
+            rows = self._choose({name: x[None] for name, x in observation.items()}, flat[None])
+        return rows.reshape(self._shape or ())[()]
 
 
-def _spaces(problem: Problem) -> dict[str, Any]:
-    shapes = {name: list(box.shape or ()) for name, box in problem.observation_space().items()}
-    space: Any = problem.action_space()
-    choices = getattr(space, "n", getattr(space, "nvec", None))
-    actions = {"box": list(space.shape)} if choices is None else np.asarray(choices).tolist()
-    return {"observations": shapes, "actions": actions}
+def _build(description: Mapping[str, Any], problem: Problem) -> tuple[torch.nn.Module, Chooser]:
+    network, algo = description["network"], description["algo"]
+    if network["kind"] == "plain":
+        kind = algorithm_class(algo).policy_aliases["MultiInputPolicy"]
+        spaces = problem.observation_space(), problem.action_space()
+        policy = kind(*spaces, lambda _: 0.0, **plain_arguments(network))
+        return policy, partial(choose_plain, policy, algo)
+    task = get_task(description["task"])
+    if network["view"] not in (None, task.view):
+        raise ValueError(f"its view {network['view']} is not one of this Gridward's")
+    view = (view_class(task) if network["view"] else FlatView)(problem)
+    actor = RowNetwork(
+        network["inputs"], view.per_row, view.extra, network["width"], network["depth"]
+    )
+    view.look(*view.example())  # loads any compiled code before the clock runs
+    return actor, partial(choose_shared, view, actor)

@@ -41,7 +41,9 @@ class Baseline:
     cannot play the env, and has `relaxed_cost(scenario)` and `report()` in its place. An `oracle`
     has `foresee` too, but other agents may beat it.
     `obstacle` says why the agent cannot play a problem, or gives None. `default` puts it in a
-    comparison that names no agents.
+    comparison that names no agents. A `stateless` agent keeps nothing about its episode, so one
+    can play many at once. `digest` changes whenever a stored agent does, and `training` says
+    whether a learned one began from `scratch` or by `imitation`.
     """
 
     name: str
@@ -50,3 +52,6 @@ class Baseline:
     make: Callable[[Any], Agent]
     obstacle: Callable[[Any], str | None] = _always
     default: bool = True
+    stateless: bool = False
+    digest: str = ""
+    training: str | None = None

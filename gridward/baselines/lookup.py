@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
@@ -10,18 +11,19 @@ from typing import Any
 
 from gridward.agents.protocol import Agent, Baseline
 from gridward.agents.simple import FunctionAgent, RandomAgent
+from gridward.agents.stored import SHIPPED, StoredPolicy
 from gridward.envs.problem import Problem
-from gridward.envs.registry import TASKS, Case, Task
+from gridward.envs.registry import Case, Task, task_of
 from gridward.errors import GridwardError, unknown
 
-AgentSource = str | PathLike[str] | Callable[[Any], Any]
+AgentSource = str | PathLike[str] | Callable[[Any], Any] | Baseline
 ALIASES = ("rule", "reference", "bound")
-_RANDOM = Baseline("random", "random", "A random legal action", RandomAgent)
+_RANDOM = Baseline("random", "random", "A random legal action", RandomAgent, stateless=True)
 _IMPORT_PATH = re.compile(r"[\w.]+:[\w.]+")
 
 
 def baselines_of(task: Task) -> tuple[Baseline, ...]:
-    return (_RANDOM, *(resolve_name(task.baselines) if task.baselines else ()))
+    return (_RANDOM, *(resolve_name(task.baselines) if task.baselines else ()), *_pretrained(task))
 
 
 def names_of(task: Task) -> dict[str, Baseline]:
@@ -34,14 +36,18 @@ def names_of(task: Task) -> dict[str, Baseline]:
 
 
 def default_agents(case: Case) -> list[str]:
-    usable = (b for b in baselines_of(case.task) if b.default and not b.obstacle(case.problem))
-    return [baseline.name for baseline in usable]
+    """`pretrained` is among them on the problem that it was trained for."""
+    ranked = case.preset == "ranked" and not case.changes
+    wanted = (b for b in baselines_of(case.task) if b.default or (ranked and b.kind == "learned"))
+    return [baseline.name for baseline in wanted if not baseline.obstacle(case.problem)]
 
 
 def find_agent(task: Task, problem: Problem, source: AgentSource) -> Baseline:
     """Look up a name, an alias, a run's folder, `module:callable`, or a callable itself."""
     named = names_of(task)
-    if callable(source):
+    if isinstance(source, Baseline):
+        found = source
+    elif callable(source):
         found = _custom(getattr(source, "__name__", type(source).__name__), source)
     elif not isinstance(source, str | PathLike):
         raise GridwardError(
@@ -65,11 +71,7 @@ def find_agent(task: Task, problem: Problem, source: AgentSource) -> Baseline:
 
 def make_agent(source: AgentSource, problem: Problem) -> Agent:
     """An agent for `problem`, from anything that `compare` accepts."""
-    where = f"{type(problem).__module__}:{type(problem).__qualname__}"
-    for task in TASKS.values():
-        if task.problem == where:
-            return find_agent(task, problem, source).make(problem)
-    raise GridwardError(f"No registered task has the problem class {where}.")
+    return find_agent(task_of(problem), problem, source).make(problem)
 
 
 def _import(path: str) -> Callable[[Any], Any]:
@@ -98,9 +100,32 @@ def _custom(name: str, factory: Callable[[Any], Any]) -> Baseline:
 
 
 def _learned(task: Task, folder: Path) -> Baseline:
-    if not (folder / "policy.json").exists():
-        raise GridwardError(f"{folder} holds no policy.json, so it is not a trained policy.")
-    from gridward.agents.learned import LearnedAgent, misfit
+    policy = StoredPolicy.open(folder)
+    return Baseline(
+        str(folder),
+        "learned",
+        "",
+        policy.agent,
+        partial(policy.misfit, task),
+        stateless=True,
+        digest=policy.digest,
+        training=policy.training,
+    )
 
-    make, obstacle = partial(LearnedAgent, folder), partial(misfit, folder, task.name)
-    return Baseline(str(folder), "learned", "", make, obstacle)
+
+@cache
+def _pretrained(task: Task) -> tuple[Baseline, ...]:
+    folder = SHIPPED / task.name
+    if not folder.is_dir():
+        return ()
+    policy = StoredPolicy.open(folder)
+    teacher = policy.description["training"]["imitate"]
+    how = f"imitated {teacher}" if teacher else "learned from scratch"
+    shipped = replace(
+        _learned(task, folder),
+        name="pretrained",
+        summary=f"The shipped policy, which {how} on ranked",
+        obstacle=partial(policy.unsuited, task),
+        default=False,
+    )
+    return (shipped,)

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 import gridward
-from gridward.cli import options, printing
+from gridward.cli import board, learning, options, printing
 
 if TYPE_CHECKING:
     from gridward.eval import Comparison, Report
@@ -77,9 +77,11 @@ def compare(
     ] = None,
     episodes: options.Episodes = 100,
     seed: options.Seed = 0,
-    workers: Annotated[int, Option(help="Processes to play in.")] = 1,
+    workers: options.Workers = 1,
+    ray: options.Ray = None,
     out: Annotated[Path | None, Option(help="Write JSON, CSV and HTML to this folder.")] = None,
     overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
     """Play agents on the same held-out episodes."""
@@ -91,6 +93,8 @@ def compare(
             episodes=episodes,
             seed=seed,
             workers=workers,
+            ray=ray,
+            resume=resume,
             out=out,
             overwrite=overwrite,
             progress=True,
@@ -99,43 +103,8 @@ def compare(
     _finish(comparison, out, json)
 
 
-@app.command()
-def train(
-    task: options.Task,
-    preset: options.Preset = None,
-    grid: options.Grid = None,
-    set_: options.Set = None,
-    algo: Annotated[str | None, Option(help="maskable-ppo (the default), ppo, a2c or dqn.")] = None,
-    steps: options.Steps = None,
-    seed: Annotated[int | None, Option(help="Seeds the run.", show_default="0")] = None,
-    out: Annotated[
-        Path | None, Option(help="The run's folder.", show_default="under runs/")
-    ] = None,
-    resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
-) -> None:
-    """Train a policy."""
-    from gridward.envs.registry import get_task
-    from gridward.eval.report import show
-    from gridward.train import train
-
-    parameters = options.parameters(task, preset, grid, set_)
-    run = train(
-        task,
-        preset,
-        algo=algo,
-        steps=steps,
-        seed=seed,
-        out=out,
-        resume=resume,
-        progress=True,
-        **parameters,
-    )
-    print(f"Trained {run.algo} for {run.steps_done:,} steps in {run.seconds:,.0f} s.")
-    reference = (
-        "" if run.reference_cost is None else f"; the reference's is {show(run.reference_cost)}"
-    )
-    print(f"Validation cost is {show(run.best_cost)} {get_task(task).unit}{reference}.")
-    print(f"The policy is in {run.folder}. Give that folder to `gridward compare --agents`.")
+app.command()(learning.train)
+app.command()(learning.record)
 
 
 @app.command()
@@ -260,6 +229,34 @@ def bench(
     report = _report(lambda: gridward.bench(task, quick=quick, progress=True), out, overwrite, json)
     if check and not all_met(report):
         raise typer.Exit(1)
+
+
+@app.command()
+def results(
+    out: Annotated[Path, Option(help="The folder for the runs, the episodes and the page.")],
+    task: options.AnyTask = None,
+    quick: Annotated[
+        bool, Option("--quick", help="Train nothing, and play a few episodes of the quick agents.")
+    ] = False,
+    workers: options.Workers = 1,
+    ray: options.Ray = None,
+    resume: options.Resume = False,
+    json: options.Json = False,
+) -> None:
+    """Train on every task, play every agent on ranked, and write the results page."""
+    with redirect_stdout(sys.stderr):
+        report = gridward.results(
+            out, task, quick=quick, workers=workers, ray=ray, resume=resume, progress=True
+        )
+    if json:
+        printing.print_json(report.to_dict())
+    else:
+        printing.print_report(report)
+    _name_report(out, json)
+
+
+app.add_typer(board.app, name="board")
+app.command()(board.submit)
 
 
 def _finish(comparison: "Comparison", out: Path | None, json: bool) -> None:

@@ -23,6 +23,9 @@ Episodes = Annotated[int, Option(help="Episodes per agent.")]
 Steps = Annotated[int | None, Option(help="Env steps to train for.", show_default="tuned")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what --out holds.")]
+Workers = Annotated[int, Option(help="Processes to work in.")]
+Ray = Annotated[str | None, Option(metavar="HOST:PORT", help="Work on this Ray cluster.")]
+Resume = Annotated[bool, Option("--resume", help="Go on with what --out holds.")]
 Quick = Annotated[bool, Option("--quick", help="Take small samples, for a rough answer.")]
 ReportFolder = Annotated[Path | None, Option(help="Write JSON, CSV and HTML to this folder.")]
 
@@ -30,19 +33,33 @@ ReportFolder = Annotated[Path | None, Option(help="Write JSON, CSV and HTML to t
 def parameters(
     task: str, preset: str | None, grid: str | None, pairs: list[str] | None
 ) -> dict[str, Any]:
-    """`--grid` and `--set` as checked parameters. A value is JSON if it can be, and else text."""
+    """`--grid` and `--set` as checked parameters."""
     from gridward.envs.registry import make_case
 
-    found: dict[str, Any] = {} if grid is None else {"grid": grid}
+    found = {key: value_of(text) for key, text in assignments("--set", pairs).items()}
+    if grid is not None:
+        if "grid" in found:
+            raise GridwardError("grid is set twice.")
+        found["grid"] = grid
+    make_case(task, preset, found)
+    return found
+
+
+def assignments(flag: str, pairs: list[str] | None) -> dict[str, str]:
+    found = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not (key and equals):
-            raise GridwardError(f"--set takes KEY=VALUE, not {pair!r}.")
+            raise GridwardError(f"{flag} takes KEY=VALUE, not {pair!r}.")
         if key in found:
-            raise GridwardError(f"The parameter {key} is set twice.")
-        try:
-            found[key] = json.loads(text)
-        except ValueError:
-            found[key] = text
-    make_case(task, preset, found)
+            raise GridwardError(f"{key} is set twice.")
+        found[key] = text
     return found
+
+
+def value_of(text: str) -> Any:
+    """JSON if it can be, and else the text itself."""
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text.strip()

@@ -1,5 +1,6 @@
 """Checking actions against their space and their mask, for every kind of action space."""
 
+import reprlib
 from itertools import pairwise
 from typing import Any
 
@@ -58,6 +59,11 @@ class Actions:
         if stray >= 0:
             raise self.outside(actions[stray].reshape(self.space.shape or ()).tolist())
 
+    def require_inside(self, action: Any) -> None:
+        """Raise what an env would on this action, if it is outside the space."""
+        row, everything = self.as_rows([action], 1), np.ones((1, self.offsets[-1]), dtype=np.int8)
+        self.admit(np.arange(1), row, everything, row, np.zeros(1, dtype=np.int64))
+
     def sampling_mask(self, flat: np.ndarray) -> Mask:
         """A copy of one flat mask in the form that `space.sample(mask=)` takes."""
         if self.single:
@@ -67,7 +73,9 @@ class Actions:
         return tuple(map(flat.copy().__getitem__, self._spans))
 
     def outside(self, action: Any) -> GridwardError:
-        return GridwardError(f"Action {action!r} is outside the action space, {self.space}.")
+        return GridwardError(
+            f"Action {reprlib.repr(action)} is outside the action space, {self.space}."
+        )
 
 
 @kernel

@@ -72,6 +72,12 @@ class Dynamics(ABC, Generic[P]):
         self.cost[:] = self.illegal[:] = self.done[:] = False
         self.begin(self.all_rows)
 
+    def start(self, rows: np.ndarray, seeds: Sequence[int]) -> None:
+        """Start each of `rows` on a seed's first episode, leaving the other rows as they are."""
+        self.keys[rows] = np.array([first_key(seed) for seed in seeds], dtype=np.uint64)
+        self.cost[rows] = self.illegal[rows] = self.done[rows] = False
+        self.begin(rows)
+
     def restart(self, rows: np.ndarray) -> None:
         """Start the next episode in each of `rows`."""
         self.keys[rows, 2] += 1

@@ -74,7 +74,7 @@ class Problem(BaseModel):
         try:
             return cls(**{**cls.presets[preset], **parameters})
         except ValidationError as error:
-            raise GridwardError(_explain(error)) from None
+            raise GridwardError(explain(error)) from None
 
     @property
     @abstractmethod
@@ -112,7 +112,7 @@ class Problem(BaseModel):
         return hash(tuple(getattr(self, name) for name in type(self).model_fields))
 
 
-def _explain(error: ValidationError) -> str:
+def explain(error: ValidationError) -> str:
     """One sentence per bad parameter, with its name and what it must be."""
     sentences: dict[object, str] = {}
     for fault in error.errors():

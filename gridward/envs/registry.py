@@ -21,7 +21,8 @@ class Task:
     """A task's name, and where its parts live, each as `module:attribute`.
 
     The first preset is the default. `problem` names a `Problem` class, `dynamics` a `Dynamics`
-    class, `render` a function `(dynamics, row, figure)`, and `baselines` a tuple of `Baseline`.
+    class, `render` a function `(dynamics, row, figure)`, `baselines` a tuple of `Baseline`, and
+    `view` a `View` class, without which a learned policy fits only the size that it was trained on.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Task:
     dynamics: str
     render: str | None = None
     baselines: str | None = None
+    view: str | None = None
 
     def env_id(self, preset: str | None = None) -> str:
         """The id of a preset. The default preset's has no suffix."""
@@ -82,6 +84,14 @@ def get_task(name: str) -> Task:
     if name not in TASKS:
         raise unknown("task", name, TASKS)
     return TASKS[name]
+
+
+def task_of(problem: "Problem") -> Task:
+    where = f"{type(problem).__module__}:{type(problem).__qualname__}"
+    for task in TASKS.values():
+        if task.problem == where:
+            return task
+    raise GridwardError(f"No registered task has the problem class {where}.")
 
 
 def make_case(

@@ -8,8 +8,10 @@ from gridward.eval.fleet_size import FleetSize, fewest_uavs
 from gridward.eval.listing import list_tasks
 from gridward.eval.papers import reproduce
 from gridward.eval.plans import plan
+from gridward.eval.recording import record
 from gridward.eval.report import Report
 from gridward.eval.speed import bench
+from gridward.eval.study import results
 
 __all__ = [
     "AgentResult",
@@ -22,6 +24,8 @@ __all__ = [
     "fewest_uavs",
     "list_tasks",
     "plan",
+    "record",
     "reproduce",
+    "results",
     "watch",
 ]

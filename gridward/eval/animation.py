@@ -2,7 +2,7 @@
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gridward.agents.play import Episode
 from gridward.baselines.lookup import AgentSource
@@ -12,7 +12,9 @@ from gridward.errors import GridwardError
 from gridward.eval.workers import Player
 from gridward.files import PathLike, claim, write_atomically
 
-_MOST_FRAMES = 100  # beyond that, a frame stands for several steps
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
 _SECONDS = 15  # a long episode runs faster, to last about this long
 
 
@@ -28,31 +30,39 @@ def watch(
     **parameters: Any,
 ) -> Episode:
     """Draw the episode that `compare` plays under the same seed and number."""
-    from PIL import Image
-
     path = Path(out)
     if path.suffix.lower() != ".gif":
         raise GridwardError(f"The animation is a GIF, so {path} must end in .gif.")
     claim([path], overwrite)
     player = Player(make_case(task, preset, parameters), agent, render_mode="rgb_array")
-    frames: list[Image.Image] = []
-    stride, step = 1, 0
-
-    def record(env: GridwardEnv) -> None:
-        nonlocal stride, step
-        if step % stride == 0 or env._dynamics.done[0]:
-            if len(frames) == _MOST_FRAMES:
-                del frames[1::2]
-                stride *= 2
-            frames.append(Image.fromarray(env.render()).quantize(256, Image.Quantize.FASTOCTREE))
-        step += 1
-
-    result = player.exhibit(seed, episode, record)
-    frame_ms = min(max(1000 * _SECONDS // len(frames), 60), 900)
-    durations = [frame_ms] * (len(frames) - 1) + [3000]
-    content = io.BytesIO()
-    frames[0].save(
-        content, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
-    )
-    write_atomically(path, content.getvalue())
+    film = Film(most_frames=100)
+    result = player.exhibit(seed, episode, film.record)
+    write_atomically(path, film.gif())
     return result
+
+
+class Film:
+    """Frames of an episode. Beyond `most_frames`, each stands for several steps."""
+
+    def __init__(self, most_frames: int) -> None:
+        self._most, self._stride, self._step = most_frames, 1, 0
+        self._frames: list[Image] = []
+
+    def record(self, env: GridwardEnv) -> None:
+        from PIL import Image
+
+        if self._step % self._stride == 0 or env._dynamics.done[0]:
+            if len(self._frames) == self._most:
+                del self._frames[1::2]
+                self._stride *= 2
+            picture = Image.fromarray(env.render())
+            self._frames.append(picture.quantize(256, Image.Quantize.FASTOCTREE))
+        self._step += 1
+
+    def gif(self) -> bytes:
+        first, *rest = self._frames
+        frame_ms = min(max(1000 * _SECONDS // len(self._frames), 60), 900)
+        durations = [frame_ms] * len(rest) + [3000]
+        content = io.BytesIO()
+        first.save(content, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+        return content.getvalue()

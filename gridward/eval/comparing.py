@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from gridward.agents.play import Episode
+from gridward.agents.protocol import Baseline
 from gridward.baselines.lookup import AgentSource, default_agents, find_agent
 from gridward.envs.registry import make_case
 from gridward.envs.seeds import MAX_SEED
 from gridward.errors import GridwardError, require_range
 from gridward.eval import statistics
 from gridward.eval.comparison import FILES, AgentResult, Comparison
-from gridward.eval.workers import MAX_EPISODES, AgentFailure, Workers
+from gridward.eval.journal import JOURNAL, Journal
+from gridward.eval.workers import MAX_EPISODES, AgentFailure, check_portable, play_episodes
 from gridward.files import PathLike, claim
+from gridward.pool import Pool
 from gridward.progress import progress_bar
 
-MAX_WORKERS = 256
 Agents = str | Sequence[AgentSource] | Mapping[str, AgentSource]
 
 
@@ -30,8 +32,10 @@ def compare(
     episodes: int = 100,
     seed: int = 0,
     workers: int = 1,
+    ray: str | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: bool = False,
     **parameters: Any,
 ) -> Comparison:
@@ -39,35 +43,44 @@ def compare(
 
     An agent is a name, an alias, a training run's folder, `module:callable`, or a callable that
     makes an agent from the problem. A mapping gives them labels. An agent that raises is listed
-    under `failures`, and the others' results are kept.
+    under `failures`, and the others' results are kept. With `resume`, episodes that `out` holds
+    already are not played again. `ray` is a cluster's HOST:PORT, to use in place of `workers`.
     """
     require_range("episodes", episodes, 1, MAX_EPISODES)
     require_range("seed", seed, 0, MAX_SEED)
-    require_range("workers", workers, 1, MAX_WORKERS)
     case = make_case(task, preset, parameters)
     sources = _labelled(default_agents(case) if agents is None else agents)
-    kinds = {name: find_agent(case.task, case.problem, s).kind for name, s in sources.items()}
-    if out is not None:
-        claim((Path(out) / name for name in FILES), overwrite)
+    found = {name: find_agent(case.task, case.problem, s) for name, s in sources.items()}
+    folder = None if out is None else Path(out)
+    _claim(folder, overwrite, resume)
 
     played: dict[str, list[Episode]] = {}
     failures = []
-    with Workers(min(workers, episodes)) as pool:
-        for name, source in sources.items():
-            pool.check(name, source)
+    with Pool(workers, ray) as pool:
+        for name in sources:
+            if found[name].digest:  # a stored policy travels whole, as a worker may lack its folder
+                sources[name] = found[name]
+            if not pool.inline:
+                check_portable(name, sources[name])
+        journal = Journal(folder, case, seed, resume)
         with progress_bar(len(sources) * episodes, progress) as show:
             for turn, (name, source) in enumerate(sources.items()):
-                finished: list[Episode] = []
+                # Two callables may share a name, and a folder's policy may have been retrained.
+                identity = found[name].digest or found[name].name
+                key = name if name == identity else f"{name} ({identity})"
+                finished = journal.played(key)
                 try:
-                    for episode in pool.episodes(case, source, seed, episodes):
-                        finished.append(episode)
+                    for episode in play_episodes(
+                        pool, case, source, seed, range(len(finished), episodes)
+                    ):
+                        journal.add(key, episode)
                         show(turn * episodes + len(finished), f"Playing {name}")
-                    played[name] = finished
+                    played[name] = finished[:episodes]
                 except AgentFailure as failure:
                     failures.append({"name": name, "error": str(failure)})
             show(len(sources) * episodes, "Played")
 
-    reference = next((played[name] for name in played if kinds[name] == "reference"), None)
+    reference = next((played[name] for name in played if found[name].kind == "reference"), None)
     comparison = Comparison(
         task=case.task.name,
         preset=case.preset,
@@ -76,12 +89,25 @@ def compare(
         seed=int(seed),
         episodes=int(episodes),
         unit=case.task.unit,
-        agents=[_summarise(name, kinds[name], played[name], reference) for name in played],
+        agents=[_summarise(name, found[name], played[name], reference) for name in played],
         failures=failures,
     )
     if out is not None:
-        comparison.save(out, overwrite)
+        comparison.save(out, overwrite=True)
     return comparison
+
+
+def _claim(folder: Path | None, overwrite: bool, resume: bool) -> None:
+    if folder is None:
+        if resume:
+            raise GridwardError("To resume, name the comparison's folder with --out.")
+        return
+    begun = (folder / JOURNAL).exists()
+    if begun and not (overwrite or resume):
+        raise GridwardError(
+            f"{folder} holds a comparison. Choose another --out, or pass --resume or --overwrite."
+        )
+    claim((folder / name for name in (*FILES, JOURNAL)), overwrite or begun)
 
 
 def _labelled(agents: Agents) -> dict[str, AgentSource]:
@@ -102,7 +128,7 @@ def _labelled(agents: Agents) -> dict[str, AgentSource]:
 
 
 def _summarise(
-    name: str, kind: str, episodes: list[Episode], reference: list[Episode] | None
+    name: str, baseline: Baseline, episodes: list[Episode], reference: list[Episode] | None
 ) -> AgentResult:
     costs = [episode.cost for episode in episodes]
     reference_costs = [episode.cost for episode in reference or ()]
@@ -113,7 +139,8 @@ def _summarise(
             metrics.setdefault(metric, []).append(value)
     return AgentResult(
         name=name,
-        kind=kind,
+        kind=baseline.kind,
+        training=baseline.training,
         cost=float(np.mean(costs)),
         ci95=statistics.mean_interval(costs),
         costs=costs,

@@ -30,6 +30,11 @@ class AgentResult:
     ms_per_decision: float
     illegal_actions: int
     metrics: dict[str, float]
+    training: str | None = None  # of a learned policy: scratch or imitation
+
+    @property
+    def described_kind(self) -> str:
+        return f"{self.kind} ({self.training})" if self.training else self.kind
 
 
 @dataclass(frozen=True)
@@ -98,10 +103,12 @@ class Comparison:
 
     def _summary_rows(self) -> list[list[object]]:
         metrics = self.metric_names()
-        headings = "agent kind cost cost_low cost_high gap gap_low gap_high ms_per_decision"
+        headings = (
+            "agent kind training cost cost_low cost_high gap gap_low gap_high ms_per_decision"
+        )
         rows: list[list[object]] = [[*headings.split(), "illegal_actions", *metrics]]
         for a in self.agents:
             cost, gap = (a.cost, *(a.ci95 or ("", ""))), (a.gap, *(a.gap_ci95 or ("", "")))
             figures = (a.ms_per_decision, a.illegal_actions, *map(a.metrics.get, metrics))
-            rows.append([a.name, a.kind, *cost, *gap, *figures])
+            rows.append([a.name, a.kind, a.training, *cost, *gap, *figures])
         return rows

@@ -57,7 +57,16 @@ def cost_table(comparison: Comparison) -> Listing:
         "Illegal actions": "",
     }
     rows = [
-        (a.name, a.kind, a.cost, a.ci95, a.gap, a.gap_ci95, a.ms_per_decision, a.illegal_actions)
+        (
+            a.name,
+            a.described_kind,
+            a.cost,
+            a.ci95,
+            a.gap,
+            a.gap_ci95,
+            a.ms_per_decision,
+            a.illegal_actions,
+        )
         for a in _ranked(comparison)
     ]
     kinds = {agent.kind for agent in comparison.agents}
@@ -81,16 +90,22 @@ def paired_tables(comparison: Comparison) -> list[Listing]:
         if own.kind in ("learned", "custom"):
             for other in _ranked(comparison):
                 if other is not own:
-                    mean, ends = comparison.difference(own.name, other.name)
-                    clear = ends is not None and (ends[0] > 0 or ends[1] < 0)
-                    verdict = ("better" if mean < 0 else "worse") if clear else "too close to call"
-                    rows.append((other.name, mean, ends, verdict))
+                    pair = (own.name, other.name)
+                    rows.append(
+                        (other.name, *comparison.difference(*pair), verdict(comparison, *pair))
+                    )
         if rows:
             columns = {"Against": "", f"Difference ({comparison.unit})": "", "95% interval": ""}
             tables.append(
                 Listing(f"{own.name}, episode by episode", columns | {"Verdict": ""}, rows)
             )
     return tables
+
+
+def verdict(comparison: Comparison, name: str, other: str) -> str:
+    mean, ends = comparison.difference(name, other)
+    clear = ends is not None and (ends[0] > 0 or ends[1] < 0)
+    return ("better" if mean < 0 else "worse") if clear else "too close to call"
 
 
 def _ranked(comparison: Comparison) -> list[AgentResult]:

@@ -12,6 +12,7 @@ from gridward.files import PathLike, claim, unused_folder
 from gridward.train import train
 
 DEMO_EPISODES = 500
+DEMO_STEPS = 200_000
 
 
 def demo_folder(out: PathLike | None) -> Path:
@@ -33,7 +34,13 @@ def demo(
     require_range("episodes", episodes, 1, MAX_EPISODES)
     folder = demo_folder(out)
     claim((folder / name for name in FILES), overwrite=False)
-    run = train("repair", steps=steps, seed=seed, out=folder / "policy", progress=progress)
+    run = train(
+        "repair",
+        steps=DEMO_STEPS if steps is None else steps,
+        seed=seed,
+        out=folder / "policy",
+        progress=progress,
+    )
     agents: dict[str, AgentSource] = {"policy": run.folder}
     agents |= {name: name for name in default_agents(make_case("repair"))}
     return compare(

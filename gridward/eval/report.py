@@ -4,6 +4,7 @@ import base64
 import io
 import math
 import re
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -64,7 +65,7 @@ class Plot:
     note: str = ""
     height: float = 3.8
 
-    def svg(self) -> bytes:
+    def image(self, kind: str = "svg") -> bytes:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
@@ -74,13 +75,14 @@ class Plot:
         with rc_context(STYLE):
             figure = Figure(figsize=(10, self.height), layout="constrained")
             self.draw(figure)
-            figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+            unsigned = ("Date", "Creator") if kind == "svg" else ("Software",)
+            figure.savefig(content, format=kind, metadata=dict.fromkeys(unsigned))
         return content.getvalue()
 
 
 @dataclass(frozen=True)
 class Report:
-    """What `reproduce` and `bench` return."""
+    """What `results`, `reproduce`, `plan` and `bench` return."""
 
     title: str
     summary: str
@@ -114,6 +116,21 @@ class Report:
         environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
         template = (files("gridward.eval") / "report.html").read_text(encoding="utf-8")
         return environment.from_string(template).render(report=self, version=__version__)
+
+    def markdown(self, name: str) -> dict[str, str | bytes]:
+        """The page `name.md` and its pictures, by their relative paths."""
+        blocks, pictures = [f"# {self.title}", textwrap.fill(self.summary, 100)], {}
+        for part in self.parts:
+            blocks.append(f"## {part.title}")
+            if isinstance(part, Plot):
+                path = f"images/{name}-{len(pictures) + 1}.png"
+                pictures[path] = part.image("png")
+                blocks.append(f"![{part.title}]({path})")
+            else:
+                head = [list(part.columns), ["--:" if n else "---" for n in part.numeric]]
+                blocks.append("\n".join(f"| {' | '.join(row)} |" for row in head + part.text))
+            blocks += [textwrap.fill(part.note, 100)] if part.note else []
+        return {f"{name}.md": "\n\n".join(blocks) + "\n", **pictures}
 
     @staticmethod
     def paths(folder: PathLike) -> tuple[Path, Path]:

@@ -1,28 +1,35 @@
-"""Playing evaluation episodes, here or in worker processes, with the same results either way."""
+"""Playing evaluation episodes, here or in workers, with the same results either way."""
 
-import multiprocessing
 import pickle
-import sys
 import traceback
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
+from uuid import uuid4
 
 from gridward.agents.play import Episode, play
 from gridward.agents.protocol import INFORMED, Agent
 from gridward.baselines.lookup import AgentSource, find_agent
-from gridward.envs.registry import Case
+from gridward.envs.registry import TASKS, Case, register
 from gridward.envs.seeds import MAX_SEED, derive_seed
 from gridward.envs.single import GridwardEnv
 from gridward.errors import GridwardError, require_range
+from gridward.pool import Pool, WorkerDied
 
 MAX_EPISODES = 10**6
+_LARGEST_CHUNK = 50  # episodes in one job, and so the most that a dead worker loses
 
 
 class AgentFailure(Exception):
     """An agent raised, or took its process down."""
+
+
+def describe_failure(error: BaseException, when: str = "") -> str:
+    """One line that says what was raised, and where."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"{type(error).__name__}: {error} ({when}{Path(frame.filename).name} line {frame.lineno})"
+    )
 
 
 class Player:
@@ -49,9 +56,7 @@ class Player:
                 on_state=on_state,
             )
         except (Exception, SystemExit) as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            place = f"episode {index}, {Path(frame.filename).name} line {frame.lineno}"
-            raise AgentFailure(f"{type(error).__name__}: {error} ({place})") from error
+            raise AgentFailure(describe_failure(error, f"episode {index}, ")) from error
 
     def exhibit(
         self, seed: int, index: int, on_state: Callable[[GridwardEnv], None] | None = None
@@ -70,64 +75,45 @@ class Player:
         return episode
 
 
-class Workers:
-    """A context that plays agents one after another, each spread over `count` processes."""
+def check_portable(name: str, source: AgentSource) -> None:
+    try:
+        pickle.dumps(source)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise GridwardError(
+            f"{name} cannot be sent to a worker. Define it at the top level of a module, or use "
+            "one worker."
+        ) from error
 
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self._pool: ProcessPoolExecutor | None = None
-        self._turn = 0
 
-    def __enter__(self) -> "Workers":
-        return self
+def play_episodes(
+    pool: Pool, case: Case, source: AgentSource, seed: int, indices: range
+) -> Iterator[Episode]:
+    """One agent's episodes in order, spread over the pool."""
+    if pool.inline or not indices:
+        yield from map(partial(Player(case, source).play, seed), indices)
+        return
+    size = min(max(len(indices) // (8 * pool.width), 1), _LARGEST_CHUNK)
+    job = partial(_play_in_worker, uuid4().hex, pickle.dumps((case, source)), seed)
+    try:
+        for episodes in pool.map(
+            job, (indices[k : k + size] for k in range(0, len(indices), size))
+        ):
+            yield from episodes
+    except WorkerDied as error:
+        raise AgentFailure(str(error)) from error
 
-    def __exit__(self, *_: object) -> None:
-        self._close()
 
-    def check(self, name: str, source: AgentSource) -> None:
-        if self._count > 1:
-            try:
-                pickle.dumps(source)
-            except (pickle.PicklingError, AttributeError, TypeError) as error:
-                raise GridwardError(
-                    f"{name} cannot be sent to a worker. Define it at the top level of a module, "
-                    "or use one worker."
-                ) from error
+_players: dict[str, Player] = {}  # in a worker: the agent whose turn it is
 
-    def episodes(self, case: Case, source: AgentSource, seed: int, count: int) -> Iterator[Episode]:
-        if self._count == 1:
-            yield from map(partial(Player(case, source).play, seed), range(count))
-            return
-        if self._pool is None:
-            self._pool = ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"))
-        self._turn += 1
-        job = partial(_play_in_worker, self._turn, pickle.dumps((case, source)), seed)
+
+def _play_in_worker(turn: str, recipe: bytes, seed: int, indices: range) -> list[Episode]:
+    if turn not in _players:
+        _players.clear()
         try:
-            yield from self._pool.map(
-                job, range(count), chunksize=max(count // (8 * self._count), 1)
-            )
-        except BrokenExecutor as error:
-            self._close()
-            raise AgentFailure(
-                "A worker process died. If this happens to every agent, put the script's call "
-                "under `if __name__ == '__main__':`."
-            ) from error
-
-    def _close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
-        self._pool = None
-
-
-_players: dict[int, Player] = {}  # in a worker: the agent whose turn it is
-
-
-def _play_in_worker(turn: int, recipe: bytes, seed: int, index: int) -> Episode:
-    with redirect_stdout(sys.stderr):  # the parent's output may be a JSON document
-        if turn not in _players:
-            _players.clear()
-            try:
-                _players[turn] = Player(*pickle.loads(recipe))
-            except Exception as error:
-                raise AgentFailure(f"A worker cannot load the agent: {error}") from error
-        return _players[turn].play(seed, index)
+            case, source = pickle.loads(recipe)
+            if case.task.name not in TASKS:
+                register(case.task)
+            _players[turn] = Player(case, source)
+        except Exception as error:
+            raise AgentFailure(f"A worker cannot load the agent: {error}") from error
+    return [_players[turn].play(seed, index) for index in indices]

@@ -1,160 +1,111 @@
-"""The learning loop, with its checkpoints and logs."""
+"""The learning loop: imitation if the run has a teacher, and then reinforcement learning."""
 
-import copy
-import io
-import pickle
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
-from gridward.agents.learned import algorithm_class, one_thread, policy_arguments, save_policy
-from gridward.envs.sb3 import GridwardVecEnv
-from gridward.envs.seeds import derive_seed
-from gridward.errors import GridwardError
-from gridward.files import write_atomically
+from gridward.agents.learned import one_thread
+from gridward.baselines.lookup import find_agent
 from gridward.progress import progress_bar
+from gridward.train.checkpoints import Checkpoints
+from gridward.train.imitation import imitate
 from gridward.train.run import Run
-from gridward.train.validation import Validation
 
-CHECKPOINT_FORMAT = 1
-CHECKPOINT_SECONDS = 120.0  # the most work that a kill can cost, on long runs
+CHECKPOINT_SECONDS = 120.0  # the most reinforcement learning that a kill can cost
 COST_TAG = "validation/cost"
 
 
 def learn(run: Run, progress: bool) -> None:
-    """Bring `run` to its number of steps, from its checkpoint if it has one."""
-    checkpoint = _read_checkpoint(run)
-    run.steps_done, run.history = checkpoint.get("steps", 0), checkpoint.get("history", [])
-    with one_thread(), progress_bar(run.steps, progress, run.steps_done) as show:
-        model = build_model(run)
-        if checkpoint:
-            model.policy.load_state_dict(checkpoint["weights"])
-            model.policy.optimizer.load_state_dict(checkpoint["optimiser"])
-        validation = Validation(run.case(), run.settings["validation_episodes"])
-        if run.reference_cost is None:
-            show(run.steps_done, "Playing the reference")
-            run.reference_cost = validation.reference_cost()
+    """Bring `run` to its end, from its checkpoint if it has one."""
+    with one_thread(), _unchecked_distributions():
+        checkpoints, yardstick = Checkpoints(run), run.settings["yardstick"]
+        if run.yardstick_cost is None:
+            with progress_bar(1, progress) as show:
+                show(0, f"Playing the {yardstick}")
+                run.yardstick_cost = checkpoints.validation.baseline_cost(yardstick)
+                show(1, f"Played the {yardstick}")
             run.save()
-        keeper = _Checkpoints(run, validation, checkpoint.get("best"), show)
-        if run.steps_done >= run.steps:
-            keeper.publish()
+        if run.finished:
+            checkpoints.publish()
             return
-        _log_reference(run)
-        logs = TensorBoardOutputFormat(str(run.folder / "tensorboard" / "policy"))
-        model.set_logger(Logger(None, [logs]))
-        try:
-            log_interval = 1000 if run.algo == "dqn" else 1  # DQN counts episodes, not rollouts
-            remaining = run.steps - run.steps_done
-            model.learn(remaining, keeper, log_interval=log_interval, reset_num_timesteps=False)
-        finally:
-            logs.close()
+        if run.yardstick_cost is not None:
+            # A second TensorBoard run with the same tag shows as a flat line on the same plot.
+            with SummaryWriter(str(run.folder / "tensorboard" / yardstick)) as writer:
+                for step in (run.steps_done, run.steps):
+                    writer.add_scalar(COST_TAG, run.yardstick_cost, step)
+        with closing(TensorBoardOutputFormat(str(run.folder / "tensorboard" / "policy"))) as logs:
+            checkpoints.model.sb3.set_logger(Logger(None, [logs]))
+            if run.imitate and run.rounds_done < run.settings["rounds"]:
+                _imitate(run, checkpoints, progress)
+            if run.steps_done < run.steps:
+                _reinforce(run, checkpoints, progress)
 
 
-def build_model(run: Run) -> Any:
-    """An SB3 model at the run's step count. A resumed run meets new episodes."""
-    settings, arguments = run.settings, dict(run.settings["arguments"])
-    env = GridwardVecEnv(run.case(), settings["envs"], expected_cost=settings["expected_cost"])
-    if settings["anneal"]:
-        rate = arguments["learning_rate"]
-        arguments["learning_rate"] = lambda remaining: rate * max(remaining, 0.0)
-    if run.algo == "dqn":  # its replay buffer is not stored, and must fill again
-        arguments["learning_starts"] += run.steps_done
-    seed = derive_seed("training", run.seed, run.steps_done)
-    model = algorithm_class(run.algo)(
-        "MultiInputPolicy",
-        env,
-        policy_kwargs=policy_arguments(settings["network"]),
-        seed=seed % 2**31,
-        device="cpu",
-        **arguments,
-    )
-    env.seed(seed >> 16 << 16)  # the low bits number the envs
-    model.num_timesteps = run.steps_done
-    return model
+def _imitate(run: Run, checkpoints: Checkpoints, progress: bool) -> None:
+    model = checkpoints.model
+    teacher = find_agent(model.case.task, model.case.problem, str(run.imitate))
+    with progress_bar(run.settings["rounds"], progress, run.rounds_done) as show:
+        show(run.rounds_done, f"Imitating {run.imitate}")
+        for rounds in imitate(run, model, teacher):
+            model.sb3.logger.record("imitation/cost", checkpoints.save(round=rounds))
+            model.sb3.logger.dump(rounds)
+            show(rounds, f"Imitating {run.imitate}{_best(run)}")
 
 
-class _Checkpoints(BaseCallback):
-    """Validates and saves between updates.
+def _reinforce(run: Run, checkpoints: Checkpoints, progress: bool) -> None:
+    with progress_bar(run.steps, progress, run.steps_done) as show:
+        checkpoints.model.sb3.learn(
+            run.steps - run.steps_done,
+            _BetweenUpdates(run, checkpoints, show),
+            log_interval=1000 if run.algo == "dqn" else 1,  # DQN counts episodes, not rollouts
+            reset_num_timesteps=False,
+        )
 
-    `checkpoint.pt` holds all that resuming needs, and is written first. The policy and `run.json`
-    follow from it, so a kill between the three loses nothing.
-    """
 
+class _BetweenUpdates(BaseCallback):
     def __init__(
-        self, run: Run, validation: Validation, best: Any, show: Callable[[int, str], None]
+        self, run: Run, checkpoints: Checkpoints, show: Callable[[int, str], None]
     ) -> None:
         super().__init__()
-        self._run, self._validation, self._best, self._show = run, validation, best, show
-        self._saved_at = time.perf_counter()
+        self._run, self._checkpoints, self._show = run, checkpoints, show
 
     def _on_step(self) -> bool:
         return True
 
     def _on_rollout_start(self) -> None:
-        run = self._run
-        due = self.model.num_timesteps - run.steps_done >= run.steps / run.settings["checkpoints"]
-        if due or time.perf_counter() - self._saved_at > CHECKPOINT_SECONDS:
+        run, steps = self._run, self.model.num_timesteps
+        # A cloned actor holds still until the critic can tell its good moves from its bad.
+        waiting = bool(run.imitate) and steps < run.settings["critic_share"] * run.steps
+        self._checkpoints.model.actor.requires_grad_(not waiting)
+        due = steps - run.steps_done >= run.steps / run.settings["checkpoints"] and not waiting
+        if due or time.perf_counter() - self._checkpoints.saved_at > CHECKPOINT_SECONDS:
             self._save()
-        best = "" if run.best_cost is None else f", best validation cost {run.best_cost:,.5g}"
-        self._show(self.model.num_timesteps, f"Training{best}")
+        self._show(steps, f"Training{_best(run)}")
 
     def _on_training_end(self) -> None:
         self._save()
         self._show(self.model.num_timesteps, "Trained")
 
     def _save(self) -> None:
-        run, policy = self._run, self.model.policy
-        cost = self._validation.policy_cost(policy, run.algo)
-        if run.best_cost is None or cost < run.best_cost:
-            self._best = copy.deepcopy(policy.state_dict())
-        run.steps_done = self.model.num_timesteps
-        run.history.append({"steps": run.steps_done, "cost": cost})
-        run.seconds += time.perf_counter() - self._saved_at
-        self._saved_at = time.perf_counter()
-        checkpoint = {
-            "format": CHECKPOINT_FORMAT,
-            "steps": run.steps_done,
-            "history": run.history,
-            "weights": policy.state_dict(),
-            "optimiser": policy.optimizer.state_dict(),
-            "best": self._best,
-        }
-        content = io.BytesIO()
-        torch.save(checkpoint, content)
-        write_atomically(run.folder / "checkpoint.pt", content.getvalue())
-        self.publish()
-        self.logger.record(COST_TAG, cost)
-        self.logger.dump(run.steps_done)
-
-    def publish(self) -> None:
-        run = self._run
-        save_policy(run.folder, run.case(), run.algo, run.settings["network"], self._best)
-        run.save()
+        self.logger.record(COST_TAG, self._checkpoints.save())
+        self.logger.dump(self._run.steps_done)
 
 
-def _read_checkpoint(run: Run) -> dict[str, Any]:
-    path = run.folder / "checkpoint.pt"
-    if not path.exists():
-        if run.steps_done:
-            raise GridwardError(f"{path} is missing, so the run cannot go on.")
-        return {}
+def _best(run: Run) -> str:
+    return "" if run.best_cost is None else f", best validation cost {run.best_cost:,.5g}"
+
+
+@contextmanager
+def _unchecked_distributions() -> Iterator[None]:
+    """torch checks every distribution's arguments, which takes longer than a small network does."""
+    before = torch.distributions.Distribution._validate_args
+    torch.distributions.Distribution.set_default_validate_args(False)
     try:
-        checkpoint = torch.load(path, weights_only=True)
-    except (OSError, EOFError, RuntimeError, pickle.UnpicklingError) as error:
-        raise GridwardError(f"{path} is damaged, so the run cannot go on.") from error
-    if checkpoint["format"] > CHECKPOINT_FORMAT:
-        raise GridwardError(f"{path} was written by a newer Gridward. Upgrade Gridward.")
-    return checkpoint
-
-
-def _log_reference(run: Run) -> None:
-    """A second TensorBoard run with the same tag, which shows as a flat line on the same plot."""
-    if run.reference_cost is not None:
-        with SummaryWriter(str(run.folder / "tensorboard" / "reference")) as writer:
-            for step in (run.steps_done, run.steps):
-                writer.add_scalar(COST_TAG, run.reference_cost, step)
+        yield
+    finally:
+        torch.distributions.Distribution.set_default_validate_args(before)

@@ -1,5 +1,7 @@
 """A training run's folder, and `run.json`, which says how it was made and how far it got."""
 
+import json
+import shlex
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -20,19 +22,24 @@ def _versions() -> dict[str, str]:
 
 @dataclass
 class Run:
-    """`history` holds the steps and the mean validation cost at each checkpoint."""
+    """`history` holds the steps and the mean validation cost at each checkpoint.
+
+    A checkpoint that ends a round of imitation has that `round` too.
+    """
 
     folder: Path
     task: str
     preset: str
     parameters: dict[str, Any]  # those that differ from the preset's
     algo: str
+    imitate: str | None
     seed: int
     steps: int
     settings: dict[str, Any]
+    tuned: dict[str, Any]  # the settings that the user gave
     steps_done: int = 0
     seconds: float = 0.0
-    reference_cost: float | None = None
+    yardstick_cost: float | None = None  # of the reference or the rule, on the validation episodes
     history: list[dict[str, float]] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=_versions)
 
@@ -55,6 +62,30 @@ class Run:
 
     def case(self) -> Case:
         return make_case(self.task, self.preset, self.parameters)
+
+    @property
+    def rounds_done(self) -> int:
+        return sum("round" in entry for entry in self.history)
+
+    @property
+    def finished(self) -> bool:
+        taught = not self.imitate or self.rounds_done >= self.settings["rounds"]
+        return taught and self.steps_done >= self.steps
+
+    @property
+    def command(self) -> str:
+        """The command that makes this run. A grid of the user's own is shown by its name."""
+
+        def assignment(name: str, value: Any) -> str:
+            value = value.get("name") if isinstance(value, dict) else value
+            return f"{name}={value if isinstance(value, str) else json.dumps(value)}"
+
+        words = ["gridward", "train", self.task, "--preset", self.preset, "--algo", self.algo]
+        words += ["--imitate", self.imitate] if self.imitate else []
+        words += ["--steps", str(self.steps), "--seed", str(self.seed)]
+        for flag, values in (("--set", self.parameters), ("--tune", self.tuned)):
+            words += [word for pair in values.items() for word in (flag, assignment(*pair))]
+        return shlex.join(words)
 
     @property
     def best_cost(self) -> float | None:

@@ -4,8 +4,14 @@ from gridward.agents.protocol import Baseline
 from gridward.baselines.cascade.agents import DoNothing, Estimating, LocalShedding, Told
 
 BASELINES = (
-    Baseline("do-nothing", "heuristic", "Lets the cascade run", DoNothing),
-    Baseline("local", "rule", "Cuts load and generation next to each overload", LocalShedding),
+    Baseline("do-nothing", "heuristic", "Lets the cascade run", DoNothing, stateless=True),
+    Baseline(
+        "local",
+        "rule",
+        "Cuts load and generation next to each overload",
+        LocalShedding,
+        stateless=True,
+    ),
     Baseline("lp", "reference", "Eq. 1 on an estimated topology", Estimating),
     Baseline("lp-true-topology", "oracle", "Eq. 1, told every breaker's state", Told),
 )

@@ -6,13 +6,18 @@ from gridward.baselines.fleet.joint import JointOptimum, too_large
 
 BASELINES = (
     Baseline(
-        "risk-ranking", "rule", "Treats the largest risks first, while that pays", RiskRanking
+        "risk-ranking",
+        "rule",
+        "Treats the largest risks first, while that pays",
+        RiskRanking,
+        stateless=True,
     ),
     Baseline(
         "index",
         "reference",
         "Ranks jobs by exact single-asset values at Lagrangian prices",
         IndexPolicy,
+        stateless=True,
     ),
     Baseline("exact", "optimiser", "The joint optimum, for tiny fleets", JointOptimum, too_large),
     Baseline("lagrangian", "bound", "A relaxation whose mean no policy can beat", LagrangianBound),

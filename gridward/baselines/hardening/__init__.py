@@ -13,6 +13,7 @@ BASELINES = (
         "Only repairs and restores",
         partial(TableAgent, rule=run_to_failure),
         too_large,
+        stateless=True,
     ),
     Baseline(
         "periodic",
@@ -20,6 +21,7 @@ BASELINES = (
         "Inspects twice a year; hardens where that pays in a mean year",
         partial(TableAgent, rule=periodic),
         too_large,
+        stateless=True,
     ),
     Baseline(
         "backward-induction",
@@ -27,5 +29,6 @@ BASELINES = (
         "The exact optimal policy over beliefs",
         TableAgent,
         too_large,
+        stateless=True,
     ),
 )

@@ -12,17 +12,20 @@ BASELINES = (
         "rule",
         "Repairs at once, and never maintains",
         partial(TableAgent, run_to_failure),
+        stateless=True,
     ),
     Baseline(
         "periodic",
         "heuristic",
         "Also maintains a worn component every 13 weeks",
         partial(TableAgent, periodic),
+        stateless=True,
     ),
     Baseline(
         "backward-induction",
         "reference",
         "The exact optimal policy",
         partial(TableAgent, optimal_policy),
+        stateless=True,
     ),
 )

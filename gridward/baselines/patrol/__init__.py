@@ -10,7 +10,11 @@ __all__ = ["check_plan", "synthesise"]
 
 BASELINES = (
     Baseline(
-        "greedy", "rule", "Heads for the most critical stale point, and refuels in time", Greedy
+        "greedy",
+        "rule",
+        "Heads for the most critical stale point, and refuels in time",
+        Greedy,
+        stateless=True,
     ),
     Baseline(
         "z3",

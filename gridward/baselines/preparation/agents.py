@@ -29,11 +29,11 @@ class Booker(ABC):
         """Jobs by hours."""
 
     def reset(self, seed: int) -> None:
-        self._queue: list[int] = []
+        self._planned = False
 
     def act(self, observation: Observation, mask: Any) -> int:
-        if not self._queue:
-            seen = self._problem.decode(observation)
+        seen = self._problem.decode(observation)
+        if not self._planned:
             exposed = np.flatnonzero(seen["units"]["chance"])
             parts = np.concatenate(
                 [seen["jobs"]["part"].astype(np.int64), self._problem.first_unit + exposed]
@@ -44,8 +44,9 @@ class Booker(ABC):
             )
             if (known := np.concatenate([parts, chance, scale_h]).tobytes()) != self._known:
                 self._bookings, self._known = self.book(Forecast(parts, chance, scale_h)), known
-            self._queue = entries(self._bookings)
-        return self._queue.pop(0)
+            self._planned = True
+        job, hour = int(seen["status"]["job"]), int(seen["status"]["hour"])
+        return _entry(self._bookings[job, hour:].tolist(), mask)
 
     def report(self) -> dict[str, float]:
         return self._figures
@@ -65,21 +66,14 @@ class Booker(ABC):
         return bookings
 
 
-def entries(bookings: np.ndarray) -> list[int]:
-    """The actions that enter these bookings."""
-    actions = []
-    for row in bookings.tolist():
-        hour = 0
-        while any(row[hour:]):
-            k = max(
-                k
-                for k, stride in enumerate(STRIDES)
-                if row[hour : hour + stride] == [row[hour]] * stride
-            )
-            actions.append(k if row[hour] else len(STRIDES) + k)
-            hour += STRIDES[k]
-        actions += [NEXT_JOB] * (hour < len(row))
-    return actions
+def _entry(ahead: list[bool], mask: np.ndarray) -> int:
+    """The longest legal stride that enters a job's bookings for the hours ahead."""
+    if any(ahead):
+        for k in reversed(range(len(STRIDES))):
+            action = k if ahead[0] else len(STRIDES) + k
+            if mask[action] and ahead[: STRIDES[k]] == ahead[:1] * STRIDES[k]:
+                return action
+    return NEXT_JOB
 
 
 class Newsvendor(Booker):

@@ -6,7 +6,7 @@ from gridward.agents.protocol import Baseline
 from gridward.baselines.repair.agents import Clairvoyant, Greedy, Mpc, OpenLoop, no_exact_plan
 
 BASELINES = (
-    Baseline("greedy", "rule", "The most load back per hour", Greedy),
+    Baseline("greedy", "rule", "The most load back per hour", Greedy, stateless=True),
     Baseline("open-loop", "optimiser", "Waits for the whole survey, then plans", OpenLoop),
     *(
         Baseline(

@@ -14,7 +14,7 @@ _PLANNERS = {
 }
 
 BASELINES = (
-    Baseline("priority", "rule", "The most value back per crew-hour", Priority),
+    Baseline("priority", "rule", "The most value back per crew-hour", Priority, stateless=True),
     *(
         Baseline(name, "optimiser", summary, partial(Planner, name), too_large, default=False)
         for name, summary in _PLANNERS.items()

@@ -22,6 +22,6 @@ DESIGNERS: dict[str, tuple[Kind, str, Callable[[ScadaProblem], np.ndarray]]] = {
 }
 
 BASELINES = tuple(
-    Baseline(name, kind, summary, partial(Builder, designer))
+    Baseline(name, kind, summary, partial(Builder, designer), stateless=True)
     for name, (kind, summary, designer) in DESIGNERS.items()
 )

@@ -25,6 +25,7 @@ class Preparation:
     wages: np.ndarray
     booked: np.ndarray
     worked: np.ndarray
+    back_h: np.ndarray | None = None  # when each exposed part is back, whatever is booked
     job: int = 0
     hour: int = 0
     books: np.ndarray = field(default_factory=lambda: np.zeros(0, BOOKS))
@@ -86,7 +87,7 @@ class PreparationDynamics(Dynamics[PreparationProblem]):
                 if action < len(STRIDES):
                     self._book(row, span)
             if action == NEXT_JOB or episode.hour == self.problem.horizon:
-                episode.job, episode.hour = episode.job + 1, 0
+                self._close_job(row)
             if episode.job == self.problem.jobs:
                 self._strike(row)
             self._publish(row)
@@ -104,15 +105,29 @@ class PreparationDynamics(Dynamics[PreparationProblem]):
         self.seen["hours"]["booked_crews"][row, span] += episode.crews[episode.job]
         self.cost[row] += episode.wages[episode.job, span].sum()
 
+    def _close_job(self, row: int) -> None:
+        """Place the job's work. Shaping charges its hiring now, though it is paid at the end."""
+        problem, episode = self.problem, self.episodes[row]
+        job, repair_h = episode.job, episode.scenario.repair_h
+        if episode.back_h is None:
+            parts = episode.scenario.forecast.parts
+            episode.back_h = deadlines(problem, self.operator, parts, repair_h)
+        if repair_h[job] and episode.back_h[job] <= problem.horizon:
+            unbooked = episode.wages[job] * ~episode.booked[job]
+            span = place_work(unbooked, repair_h[job], episode.back_h[job])
+            episode.worked[job, span] = True
+            self.bad_luck[row] = -problem.premium * unbooked[span].sum()
+        episode.job, episode.hour = job + 1, 0
+
     def _strike(self, row: int) -> None:
         problem, episode = self.problem, self.episodes[row]
-        parts, repair_h = episode.scenario.forecast.parts, episode.scenario.repair_h
-        back_h = deadlines(problem, self.operator, parts, repair_h)
-        episode.worked = place_work(problem, episode.wages, episode.booked, repair_h, back_h)
+        parts, back_h = episode.scenario.forecast.parts, episode.back_h
+        assert back_h is not None
         episode.books = operate(problem, self.operator, parts, back_h)
         figures, booked = self.operator.summary(episode.books), float(self.cost[row])
         hired = problem.premium * episode.wages[episode.worked & ~episode.booked].sum()
         self.cost[row], self.done[row] = booked + hired + figures.pop("extra_cost"), True
+        self.bad_luck[row] += self.cost[row] - booked  # no booking changes the operating cost
         episode.figures = figures | {
             "booked_cost": booked,
             "hired_cost": hired,

@@ -34,23 +34,11 @@ def deadlines(
     return back_h
 
 
-def place_work(
-    problem: PreparationProblem,
-    wages: np.ndarray,
-    booked: np.ndarray,
-    repair_h: np.ndarray,
-    back_h: np.ndarray,
-) -> np.ndarray:
-    """Jobs by hours: when each is worked on."""
-    unbooked = np.pad(wages * ~booked, ((0, 0), (1, 0))).cumsum(axis=1)
-    worked = np.zeros(booked.shape, dtype=bool)
-    for job in np.flatnonzero(
-        (repair_h > 0)[: problem.jobs] & (back_h <= problem.horizon)[: problem.jobs]
-    ):
-        starts = np.arange(back_h[job] - repair_h[job] + 1)
-        start = (unbooked[job, starts + repair_h[job]] - unbooked[job, starts]).round(6).argmin()
-        worked[job, start : start + repair_h[job]] = True
-    return worked
+def place_work(unbooked_wages: np.ndarray, repair_h: int, back_h: int) -> slice:
+    """The hours of one job's work: those before its deadline that need the least hiring."""
+    before, starts = np.r_[0, unbooked_wages.cumsum()], np.arange(back_h - repair_h + 1)
+    start = int((before[starts + repair_h] - before[starts]).round(6).argmin())
+    return slice(start, start + repair_h)
 
 
 def operate(

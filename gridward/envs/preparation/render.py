@@ -37,7 +37,13 @@ def draw(dynamics: PreparationDynamics, row: int, figure: Figure) -> None:
     lanes = gantt.draw_timetable(figure, problem, parts, episode.books, problem.horizon)
     palette = ListedColormap(["white", *_HOURS.values()])
     edges = np.arange(problem.horizon + 1), np.arange(problem.jobs + 1) - 0.5
-    lanes.pcolormesh(*edges, episode.booked + 2 * episode.worked, cmap=palette, vmin=0, vmax=3)
+    lanes.pcolormesh(
+        *edges,
+        episode.booked + 2 * episode.worked * dynamics.done[row],
+        cmap=palette,
+        vmin=0,
+        vmax=3,
+    )
     lanes.hlines(edges[1], 0, problem.horizon, color="white", linewidth=3)
     drawing.key_above(
         lanes, handles=[Patch(color=colour, label=label) for label, colour in _HOURS.items()]

@@ -1,0 +1,78 @@
+"""The one network of every task. Its weights are shared by all rows, so it fits any number."""
+
+from collections.abc import Mapping
+
+import torch
+from torch import Tensor, nn
+
+Inputs = Mapping[str, Tensor]
+
+
+class RowNetwork(nn.Module):
+    """Gives `per_row` numbers for each row, and then `extra` for the whole.
+
+    In each layer a row hears from the rows that it is linked to, and from a hub that holds the
+    status with the mean and the maximum over all rows. Reordering the rows reorders the outputs.
+    """
+
+    def __init__(
+        self,
+        shapes: Mapping[str, tuple[int, ...]],
+        per_row: int,
+        extra: int,
+        width: int,
+        depth: int,
+    ) -> None:
+        super().__init__()
+        self.rows = nn.Linear(shapes["rows"][-1], width)
+        self.status = nn.Linear(shapes["status"][-1], width)
+        self.layers = nn.ModuleList(_Layer(width, "links" in shapes) for _ in range(depth))
+        self.row_head = _head(width, per_row) if per_row else None
+        self.hub_head = (
+            nn.Sequential(nn.Linear(3 * width, width), nn.ReLU(), _head(width, extra))
+            if extra
+            else None
+        )
+
+    def forward(self, inputs: Inputs) -> Tensor:
+        status = self.status(inputs["status"])
+        rows, status = (self.rows(inputs["rows"]) + status[:, None]).relu_(), status.relu()
+        links = inputs.get("links")
+        if links is not None:
+            links = links / links.sum(-1, keepdim=True).clamp(min=1).sqrt()
+        for layer in self.layers:
+            rows = layer(rows, _hub(rows, status), links)
+        outputs = [self.row_head(rows).flatten(1)] if self.row_head else []
+        if self.hub_head:
+            outputs.append(self.hub_head(_hub(rows, status)))
+        return torch.cat(outputs, dim=1)
+
+
+class _Layer(nn.Module):
+    def __init__(self, width: int, linked: bool) -> None:
+        super().__init__()
+        self.own = nn.Linear(width, width, bias=False)
+        self.hub = nn.Linear(3 * width, width)
+        self.linked = nn.Linear(width, width, bias=False) if linked else None
+        self.out = nn.Linear(width, width, bias=False)
+
+    def forward(self, rows: Tensor, hub: Tensor, links: Tensor | None) -> Tensor:
+        heard = self.own(rows) + self.hub(hub)[:, None]
+        if self.linked and links is not None:
+            heard = heard + self.linked(links @ rows)
+        return rows + self.out(heard.relu_())
+
+
+def _hub(rows: Tensor, status: Tensor) -> Tensor:
+    if rows.shape[1] == 1:
+        return torch.cat([status, rows[:, 0], rows[:, 0]], dim=1)
+    return torch.cat([status, rows.mean(1), rows.max(1).values], dim=1)
+
+
+def _head(width: int, outputs: int) -> nn.Linear:
+    """Starts near zero, so that a new policy tries every action alike."""
+    head = nn.Linear(width, outputs)
+    with torch.no_grad():
+        head.weight *= 0.1
+        head.bias.zero_()
+    return head

@@ -1,0 +1,29 @@
+"""One row: the transformer."""
+
+import numpy as np
+
+from gridward.agents.view import Features, Seen, View, log, stack
+from gridward.envs.hardening.problem import HardeningProblem
+
+
+class HardeningView(View[HardeningProblem]):
+    per_row, extra = 6, 0
+    blind_to = tuple(sorted(set(HardeningProblem.model_fields) - {"months", "initial_belief"}))
+
+    def features(self, seen: Seen, mask: np.ndarray) -> Features:
+        asset = seen["asset"]
+        row = stack(
+            *(asset[name] for name in ("level_1", "level_2", "level_3", "inspected", "hardened")),
+            log(asset["level_2"]),
+            log(asset["level_3"]),
+            asset["failed"] + asset["storm_damaged"],
+            asset["hardened_months"] / max(self.problem.timer_months, 1),
+        )
+        status = stack(
+            3 * (asset["season"] - 1),
+            3 * asset["storm_rate"],
+            np.minimum(asset["months_left"] / 12, 1),
+            np.minimum(asset["months_left"] / 120, 1),
+            *(asset["month"] == month for month in range(1, 13)),
+        )
+        return Features(row[:, None], status, np.arange(6))

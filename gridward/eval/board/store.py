@@ -1,0 +1,149 @@
+"""The board's SQLite database: its schema, opening it, and copying it."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from gridward.errors import GridwardError
+from gridward.files import PathLike, check_format, claim
+
+_APPLICATION_ID = int.from_bytes(b"GRDW")
+
+# The schema's version is the number of these scripts that have run. Never edit one; add another.
+# Costs and actions are little-endian float64 arrays, and a seed is 16 big-endian bytes.
+MIGRATIONS = (
+    """
+    CREATE TABLE participants (
+        id INTEGER PRIMARY KEY,
+        name TEXT NOT NULL UNIQUE COLLATE NOCASE,
+        token_hash TEXT UNIQUE,
+        quota INTEGER NOT NULL
+    );
+    CREATE TABLE entries (
+        id INTEGER PRIMARY KEY,
+        participant INTEGER NOT NULL REFERENCES participants,
+        env_id TEXT NOT NULL,
+        name TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        UNIQUE (env_id, participant, name)
+    );
+    CREATE TABLE attempts (
+        id INTEGER PRIMARY KEY,
+        entry INTEGER NOT NULL REFERENCES entries,
+        request_id TEXT NOT NULL,
+        state TEXT NOT NULL CHECK (state IN ('live', 'finished', 'abandoned')),
+        batch INTEGER NOT NULL,
+        encoding TEXT NOT NULL,
+        version TEXT NOT NULL,
+        started_at REAL NOT NULL,
+        illegal_actions INTEGER,
+        timed_decisions INTEGER,
+        seconds REAL,
+        costs BLOB,
+        rule_costs BLOB,
+        seeds BLOB NOT NULL,
+        UNIQUE (entry, request_id)
+    );
+    CREATE TABLE activity (
+        attempt INTEGER PRIMARY KEY REFERENCES attempts,
+        touched_at REAL NOT NULL
+    );
+    CREATE TABLE turns (
+        attempt INTEGER NOT NULL REFERENCES attempts,
+        turn INTEGER NOT NULL,
+        decisions INTEGER NOT NULL,
+        seconds REAL,
+        actions BLOB NOT NULL,
+        PRIMARY KEY (attempt, turn)
+    );
+    CREATE TABLE replays (
+        entry INTEGER PRIMARY KEY REFERENCES entries,
+        gif BLOB NOT NULL
+    )
+    """,
+)
+
+
+def connect(path: PathLike, create: bool = False) -> sqlite3.Connection:
+    """Open a board at the newest schema. Each statement commits, unless in a `transaction`."""
+    path = Path(path)
+    if not path.exists():
+        if not create:
+            raise GridwardError(f"There is no board at {path}.")
+        claim([path], overwrite=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(0o600)  # it will hold the seeds of live attempts
+    db = None
+    try:
+        db = sqlite3.connect(path, timeout=60, isolation_level=None)
+        db.row_factory = sqlite3.Row
+        db.execute("PRAGMA foreign_keys = ON")
+        db.execute("PRAGMA synchronous = FULL")
+        if _version(db, path, create) < len(MIGRATIONS):
+            _migrate(db, path, create)
+    except (sqlite3.Error, GridwardError) as error:
+        if db:
+            db.close()
+        if isinstance(error, GridwardError):
+            raise
+        raise GridwardError(f"Cannot open {path} as a board: {error}.") from error
+    return db
+
+
+@contextmanager
+def opened(path: PathLike, create: bool = False) -> Iterator[sqlite3.Connection]:
+    with closing(connect(path, create)) as db:
+        try:
+            yield db
+        except sqlite3.Error as error:
+            raise GridwardError(f"Cannot use the board {path}: {error}.") from error
+
+
+@contextmanager
+def transaction(db: sqlite3.Connection) -> Iterator[None]:
+    """All or nothing, with other writers kept out from the start."""
+    db.execute("BEGIN IMMEDIATE")
+    with db:
+        yield
+
+
+def backup(db: PathLike, out: PathLike, *, overwrite: bool = False) -> None:
+    """Copy a board to one consistent file, even while it is being served."""
+    target = Path(out)
+    claim([target], overwrite)
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    with opened(db) as source:
+        if target.exists() and target.samefile(db):
+            raise GridwardError(f"{target} is the board itself.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.touch(0o600)
+            with closing(sqlite3.connect(draft)) as copy:
+                source.backup(copy)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _version(db: sqlite3.Connection, path: Path, create: bool) -> int:
+    application, version, tables = db.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) "
+        "FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if application == _APPLICATION_ID:
+        check_format(path, {"format": version}, len(MIGRATIONS))
+    elif application or version or tables or not create:
+        raise GridwardError(f"{path} is not a Gridward board.")
+    return int(version)
+
+
+def _migrate(db: sqlite3.Connection, path: Path, create: bool) -> None:
+    db.execute("PRAGMA journal_mode = WAL")
+    with transaction(db):
+        for script in MIGRATIONS[_version(db, path, create) :]:
+            for statement in script.split(";"):
+                db.execute(statement)
+        db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")

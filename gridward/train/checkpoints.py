@@ -1,0 +1,77 @@
+"""Validating a model and saving it, so that a kill loses little."""
+
+import io
+import pickle
+import time
+from typing import Any
+
+import torch
+
+from gridward.agents.stored import save_policy
+from gridward.errors import GridwardError
+from gridward.files import check_format, write_atomically
+from gridward.train.model import Model
+from gridward.train.run import Run
+from gridward.train.validation import Validation
+
+CHECKPOINT_FORMAT = 1
+
+
+class Checkpoints:
+    """Holds a run's model, restored from its checkpoint if it has one.
+
+    `checkpoint.pt` has all that resuming needs, and is written first. The policy and `run.json`
+    follow from it, so a kill between the three loses nothing.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self.saved_at, stored = time.perf_counter(), _read(run)
+        run.steps_done, run.history = stored.get("steps", 0), stored.get("history", [])
+        self._run, self._best, self.model = run, stored.get("best"), Model(run)
+        if stored:
+            self.model.sb3.policy.load_state_dict(stored["weights"])
+            self.model.sb3.policy.optimizer.load_state_dict(stored["optimiser"])
+        self.validation = Validation(self.model.case, run.settings["validation_episodes"])
+
+    def save(self, **notes: int) -> float:
+        """Returns the validation cost. `notes` join this checkpoint's entry in the history."""
+        run, policy = self._run, self.model.sb3.policy
+        cost = self.validation.policy_cost(self.model.choose)
+        if run.best_cost is None or cost < run.best_cost:
+            self._best = self.model.weights()
+        run.steps_done = self.model.sb3.num_timesteps
+        run.history.append({"steps": run.steps_done, "cost": cost} | notes)
+        run.seconds += time.perf_counter() - self.saved_at
+        self.saved_at = time.perf_counter()
+        checkpoint = {
+            "format": CHECKPOINT_FORMAT,
+            "steps": run.steps_done,
+            "history": run.history,
+            "weights": policy.state_dict(),
+            "optimiser": policy.optimizer.state_dict(),
+            "best": self._best,
+        }
+        content = io.BytesIO()
+        torch.save(checkpoint, content)
+        write_atomically(run.folder / "checkpoint.pt", content.getvalue())
+        self.publish()
+        return cost
+
+    def publish(self) -> None:
+        weights = {name: tensor.numpy() for name, tensor in (self._best or {}).items()}
+        save_policy(self._run.folder, self.model.description(self._run), weights)
+        self._run.save()
+
+
+def _read(run: Run) -> dict[str, Any]:
+    path = run.folder / "checkpoint.pt"
+    if not path.exists():
+        if run.history:
+            raise GridwardError(f"{path} is missing, so the run cannot go on.")
+        return {}
+    try:
+        checkpoint = torch.load(path, weights_only=True)
+    except (OSError, EOFError, RuntimeError, pickle.UnpicklingError) as error:
+        raise GridwardError(f"{path} is damaged, so the run cannot go on.") from error
+    check_format(path, checkpoint, CHECKPOINT_FORMAT)
+    return checkpoint

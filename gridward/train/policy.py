@@ -1,0 +1,114 @@
+"""The shared network as a Stable-Baselines3 policy, and the env as that policy sees it."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
+from stable_baselines3.common.policies import MultiInputActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from torch import Tensor, nn
+
+from gridward.agents.network import Inputs, RowNetwork
+from gridward.agents.view import View
+from gridward.envs.observations import Observation
+from gridward.envs.sb3 import GridwardVecEnv
+
+
+class ViewedVecEnv(VecEnvWrapper):
+    """Its observations are a view's features, and its actions are that view's slots."""
+
+    venv: GridwardVecEnv
+
+    def __init__(self, envs: GridwardVecEnv, view: View[Any]) -> None:
+        self.view, self._sight = view, view.look(*view.example())
+        shapes = {name: inputs.shape[1:] for name, inputs in self._sight.inputs.items()}
+        _, actors, slots = self._sight.actions.shape
+        action_space: spaces.Space[Any] = spaces.Discrete(slots)
+        if view.continuous:
+            action_space = spaces.Box(-1e6, 1e6, (slots,))  # the view bounds them
+        elif actors > 1:
+            action_space = spaces.MultiDiscrete([slots] * actors)
+        tables = {name: spaces.Box(-np.inf, np.inf, shape) for name, shape in shapes.items()}
+        super().__init__(envs, spaces.Dict(tables), action_space)
+
+    def reset(self) -> Observation:
+        return self._look(self.venv.reset())
+
+    def step_async(self, actions: np.ndarray) -> None:
+        rows = self.view.to_env(self._sight, actions)
+        self.venv.step_async(rows.reshape(self.num_envs, *self.venv.action_space.shape or ()))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = self.venv.step_wait()
+        return self._look(observations), rewards, done, infos
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> Any:
+        if method_name != "action_masks":
+            return self.venv.env_method(method_name, *args, indices=indices, **kwargs)
+        return self._sight.legal.reshape(self.num_envs, -1)[list(self._get_indices(indices))]
+
+    def _look(self, observations: Any) -> Observation:
+        self._sight = self.view.look(observations, self.venv.action_masks())
+        return self._sight.inputs
+
+
+class _AsTheyAre(BaseFeaturesExtractor):
+    def __init__(self, space: spaces.Dict) -> None:
+        super().__init__(space, features_dim=1)
+
+    def forward(self, inputs: Inputs) -> Inputs:
+        return inputs
+
+
+class _ActorAndCritic(nn.Module):
+    """Takes the place of SB3's `MlpExtractor`. Apart, the critic cannot disturb a cloned actor."""
+
+    def __init__(self, actor: RowNetwork, critic: RowNetwork) -> None:
+        super().__init__()
+        self.actor, self.critic = actor, critic
+
+    def forward(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
+        return self.actor(inputs), self.critic(inputs)
+
+    def forward_actor(self, inputs: Inputs) -> Tensor:
+        return self.actor(inputs)
+
+    def forward_critic(self, inputs: Inputs) -> Tensor:
+        return self.critic(inputs)
+
+
+class _Shared:
+    """Its `policy_kwargs` are the view's `per_row` and `extra`, a `width` and a `depth`."""
+
+    def __init__(
+        self, *args: Any, per_row: int, extra: int, width: int, depth: int, **more: Any
+    ) -> None:
+        self._sizes = (per_row, extra, width, depth)
+        parent: Any = super()
+        parent.__init__(*args, features_extractor_class=_AsTheyAre, **more)
+
+    def _build(self: Any, lr_schedule: Any) -> None:
+        shapes = {name: box.shape for name, box in self.observation_space.items()}
+        actor = RowNetwork(shapes, *self._sizes)
+        without_links = {name: shapes[name] for name in ("rows", "status")}
+        self.mlp_extractor = _ActorAndCritic(
+            actor, RowNetwork(without_links, 0, 1, self._sizes[2], 1)
+        )
+        self.action_net = self.value_net = nn.Identity()
+        if isinstance(self.action_space, spaces.Box):
+            self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+
+class SharedPolicy(_Shared, MultiInputActorCriticPolicy):
+    """For PPO, on a Box."""
+
+
+class MaskableSharedPolicy(_Shared, MaskableMultiInputActorCriticPolicy):
+    """For MaskablePPO."""

@@ -1,0 +1,90 @@
+"""The settings of a run. Their tuned values are data, in `settings/`."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from gridward.envs.problem import Chance, Count, explain
+from gridward.errors import GridwardError, unknown
+
+MAX_STEPS = 10**10
+# What each algorithm's Stable-Baselines3 class is given.
+_PPO = ("n_steps", "batch_size", "n_epochs", "gamma", "gae_lambda", "ent_coef", "clip_range")
+ARGUMENTS = {
+    "maskable-ppo": _PPO,
+    "ppo": _PPO,
+    "a2c": ("n_steps", "gamma", "gae_lambda", "ent_coef"),
+    "dqn": (
+        *("batch_size", "gamma", "buffer_size", "learning_starts", "gradient_steps"),
+        *("target_update_interval", "exploration_fraction"),
+    ),
+}
+Some = Annotated[Count, Field(ge=1, le=10**7)]
+Rate = Annotated[float, Field(gt=0, le=1)]
+
+
+class Settings(BaseModel):
+    """`settings/default.toml` says what each means."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    steps: Count = Field(ge=0, le=MAX_STEPS)
+    envs: Count = Field(ge=1, le=4096)
+    checkpoints: Some
+    validation_episodes: Count = Field(ge=1, le=20_000)
+    yardstick: Literal["reference", "rule"]
+    expected_cost: bool
+    network: Literal["shared", "plain"]
+    width: Count = Field(ge=1, le=2048)
+    depth: Count = Field(ge=1, le=16)
+    log_std: float = Field(ge=-10, le=2)
+    learning_rate: Rate
+    n_steps: Count = Field(ge=2, le=10**5)
+    batch_size: Count = Field(ge=2, le=10**6)
+    n_epochs: Some
+    gamma: Chance
+    gae_lambda: Chance
+    ent_coef: float = Field(ge=0, le=10)
+    clip_range: Rate
+    buffer_size: Some
+    learning_starts: Some
+    gradient_steps: Some
+    target_update_interval: Some
+    exploration_fraction: Rate
+    rounds: Count = Field(ge=1, le=1000)
+    lessons: Some
+    updates: Some
+    lesson_batch: Some
+    lesson_rate: Rate
+    critic_share: Chance
+
+
+def tuned_settings(
+    task: str, algo: str, imitating: bool, changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The defaults, then the task's own file, and last the user's `changes`.
+
+    In each file, the tables named after the algorithm and `imitation` override the top level. An
+    algorithm that the task's file was not tuned for takes only the defaults, and its validation.
+    """
+    merged: dict[str, Any] = {}
+    for name in ("default", task):
+        path = files("gridward.train") / f"settings/{name}.toml"
+        stored = tomllib.loads(path.read_text()) if path.is_file() else {}
+        if name == "default" or algo == stored.get("algo"):
+            merged |= {key: value for key, value in stored.items() if key in Settings.model_fields}
+            merged |= stored.get(algo, {}) | (stored.get("imitation", {}) if imitating else {})
+        else:
+            merged |= {
+                key: stored[key] for key in ("validation_episodes", "yardstick") if key in stored
+            }
+    for name in changes:
+        if name not in Settings.model_fields:
+            raise unknown("setting", name, Settings.model_fields)
+    try:
+        return Settings(**merged | dict(changes)).model_dump()
+    except ValidationError as error:
+        raise GridwardError(explain(error)) from None

@@ -1,0 +1,32 @@
+"""Ship each task's best run as `pretrained`, and put the results page in the manual.
+
+Give it the folder of a finished `gridward results`. `make results` does both.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from gridward.agents.stored import SHIPPED
+from gridward.envs.registry import make_case
+from gridward.eval.study import planned_runs, read_plan
+
+folder, root = Path(sys.argv[1]), Path(__file__).parents[1]
+for task, plan in read_plan().items():
+    best = min(planned_runs(folder, make_case(task, "ranked"), plan), key=lambda run: run.best_cost)
+    (SHIPPED / task).mkdir(parents=True, exist_ok=True)
+    for name in ("policy.json", "policy.npz"):
+        shutil.copyfile(best.folder / name, SHIPPED / task / name)
+
+# Only the policies just shipped have episodes left to play.
+subprocess.run(
+    [sys.executable, "-m", "gridward", "results", "--out", folder, "--resume"], check=True
+)
+shutil.copyfile(folder / "results.md", root / "docs/results.md")
+shutil.copytree(folder / "images", root / "docs/images", dirs_exist_ok=True)
+
+table = re.compile(r"\| Task \| Rule \|.*?\n\n", re.DOTALL)
+headline, readme = table.search((folder / "results.md").read_text())[0], root / "README.md"
+readme.write_text(table.sub(lambda _: headline, readme.read_text()))
