@@ -13,6 +13,7 @@ from gridward.errors import GridwardError
 if TYPE_CHECKING:
     from gridward.agents import Agent
     from gridward.baselines.outage.identify import identify_outages
+    from gridward.config import read_config
     from gridward.envs.registry import make_problem
     from gridward.eval import (
         bench,
@@ -38,6 +39,7 @@ _HOMES = {
     "load_grid": "gridward.grid",
     "make_problem": "gridward.envs.registry",
     "plan": "gridward.eval",
+    "read_config": "gridward.config",
     "record": "gridward.eval",
     "reproduce": "gridward.eval",
     "results": "gridward.eval",
@@ -57,6 +59,7 @@ __all__ = [
     "load_grid",
     "make_problem",
     "plan",
+    "read_config",
     "record",
     "reproduce",
     "results",

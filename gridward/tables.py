@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
 
 
-def read_text(path: PathLike) -> str:
-    """A file's text in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+def read_bytes(path: PathLike) -> bytes:
     try:
         with Path(path).open("rb") as stream:
             content = stream.read(MAX_BYTES + 1)
@@ -33,6 +32,12 @@ def read_text(path: PathLike) -> str:
         raise GridwardError(f"Cannot read {path}: {error.strerror}.") from error
     if len(content) > MAX_BYTES:
         raise GridwardError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB.")
+    return content
+
+
+def read_text(path: PathLike) -> str:
+    """A file's text in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    content = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and 0 in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -44,45 +49,70 @@ def read_text(path: PathLike) -> str:
         text = content.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise GridwardError(f"{path} is not a text file. Save it as CSV.")
+        raise GridwardError(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_numbers(path: PathLike, columns: Sequence[str]) -> dict[str, np.ndarray]:
-    """The named numeric columns of a CSV file.
+def header_name(cell: object) -> str:
+    """A header as the code spells it: `Load (MW)` is `load_mw`."""
+    return re.sub(r"[\s()\[\]-]+", " ", str(cell).lower()).strip().replace(" ", "_")
+
+
+class Sheet:
+    """A CSV file with a header row that has the `required` columns, or `aliases` of them.
 
     Headers match in any case and order, and may follow title rows. Fields may be separated by
     commas, semicolons, tabs or bars, and decimals marked by points or commas.
     """
-    lines = read_text(path).split("\n")
-    start, delimiter, places = _find_header(path, lines, columns)
-    header = _fields(lines[start], delimiter)
-    cells: list[tuple[int, str, str]] = []
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        row = _fields(line, delimiter)
-        if not any(row) or row[0].startswith("#"):
-            continue
-        if any(row[len(header) :]):
-            raise GridwardError(
-                f"{path}, line {number}: there are more fields than headers. Are "
-                "decimal commas unquoted?"
-            )
-        cells += [
-            (number, name, row[k] if k < len(row) else "")
-            for name, k in zip(columns, places, strict=True)
-        ]
-    if not cells:
-        raise GridwardError(f"{path} has no rows under its header.")
-    mark = _decimal_mark(path, cells, delimiter)
-    values = []
-    for number, name, cell in cells:
-        plain = cell.replace(mark, ".")
-        if not _NUMBER.fullmatch(plain) or not np.isfinite(float(plain)):
-            raise GridwardError(
-                f"{path}, line {number}: {name} is {cell!r}, which is not a number."
-            )
-        values.append(float(plain))
-    return dict(zip(columns, np.reshape(values, (-1, len(columns))).T, strict=True))
+
+    def __init__(
+        self, path: PathLike, required: Sequence[str], aliases: Mapping[str, str] | None = None
+    ) -> None:
+        self._path, self._required, lines = path, required, read_text(path).split("\n")
+        start, self._delimiter, self.names = _find_header(path, lines, required, aliases or {})
+        self._rows = []
+        for number, line in enumerate(lines[start + 1 :], start + 2):
+            row = _fields(line, self._delimiter)
+            if any(row[len(self.names) :]) and not row[0].startswith("#"):
+                raise GridwardError(
+                    f"{path}, line {number}: there are more fields than headers. Are decimal "
+                    "commas unquoted?"
+                )
+            if any(row) and not row[0].startswith("#"):
+                self._rows.append((number, row + [""] * (len(self.names) - len(row))))
+        if not self._rows:
+            raise GridwardError(f"{path} has no rows under its header.")
+
+    def numbers(
+        self, columns: Sequence[str], words: Mapping[str, Mapping[str, int]] | None = None
+    ) -> dict[str, np.ndarray]:
+        """These columns. An empty cell is NaN, unless its column is required.
+
+        `words` gives a column the words that may stand for numbers.
+        """
+        path, places = self._path, {name: self.names.index(name) for name in columns}
+        for name in columns:
+            twins = [k for k, other in enumerate(self.names) if other == name]
+            if any(len({row[k].removesuffix(".0") for k in twins}) > 1 for _, row in self._rows):
+                raise GridwardError(f"{path} has two columns named {name}, and they differ.")
+        cells = [(number, name, row[k]) for number, row in self._rows for name, k in places.items()]
+        mark, values = _decimal_mark(path, cells, self._delimiter), []
+        for number, name, cell in cells:
+            plain = str((words or {}).get(name, {}).get(cell.lower(), cell)).replace(mark, ".")
+            if not plain and name not in self._required:
+                values.append(np.nan)
+            elif _NUMBER.fullmatch(plain) and np.isfinite(float(plain)):
+                values.append(float(plain))
+            else:
+                raise GridwardError(
+                    f"{path}, line {number}: {name} is {cell!r}, which is not a number."
+                )
+        return dict(zip(places, np.reshape(values, (-1, len(places))).T, strict=True))
+
+
+def read_numbers(path: PathLike, columns: Sequence[str]) -> dict[str, np.ndarray]:
+    """The named numeric columns of a CSV file, which must all be there and full."""
+    return Sheet(path, columns).numbers(columns)
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
@@ -96,17 +126,18 @@ def _fields(line: str, delimiter: str) -> list[str]:
 
 
 def _find_header(
-    path: PathLike, lines: list[str], columns: Sequence[str]
-) -> tuple[int, str, list[int]]:
+    path: PathLike, lines: list[str], columns: Sequence[str], aliases: Mapping[str, str]
+) -> tuple[int, str, list[str]]:
+    nearest: set[str] = set()
     for start, line in enumerate(lines[:100]):
         for delimiter in ",;\t|":
-            names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in _fields(line, delimiter)]
+            names = [aliases.get(n, n) for n in map(header_name, _fields(line, delimiter))]
             if set(columns) <= set(names):
-                for name in columns:
-                    if names.count(name) > 1:
-                        raise GridwardError(f"{path} has two columns named {name}.")
-                return start, delimiter, [names.index(name) for name in columns]
-    raise GridwardError(f"{path} has no header row with the columns {', '.join(columns)}.")
+                return start, delimiter, names
+            nearest = max(nearest, set(columns) & set(names), key=len)
+    lacking = ", ".join(name for name in columns if name not in nearest)
+    hint = f" The nearest lacks {lacking}." if nearest else ""
+    raise GridwardError(f"{path} has no header row with the columns {', '.join(columns)}.{hint}")
 
 
 def _decimal_mark(path: PathLike, cells: list[tuple[int, str, str]], delimiter: str) -> str:
@@ -120,11 +151,7 @@ def _decimal_mark(path: PathLike, cells: list[tuple[int, str, str]], delimiter: 
     mark = "," if marked[","] else "."
     # Spreadsheets pair semicolons with decimal commas, and commas with points.
     usual = {",": ".", ";": ","}.get(delimiter, ".")
-    if (
-        mark != usual
-        and marked[mark]
-        and all(_GROUPED.fullmatch(cell) for *_, cell in marked[mark])
-    ):
+    if mark != usual and marked[mark] and all(GROUPED.fullmatch(cell) for *_, cell in marked[mark]):
         number, _, cell = marked[mark][0]
         raise GridwardError(
             f"{path}, line {number}: {cell!r} may have a decimal mark or a thousands separator. "

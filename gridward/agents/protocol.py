@@ -28,7 +28,7 @@ class Agent(Protocol):
         """Choose an action. `mask` is `info["action_mask"]`."""
 
 
-def _always(problem: Any) -> str | None:
+def unhindered(problem: Any) -> str | None:
     return None
 
 
@@ -50,7 +50,7 @@ class Baseline:
     kind: Kind
     summary: str
     make: Callable[[Any], Agent]
-    obstacle: Callable[[Any], str | None] = _always
+    obstacle: Callable[[Any], str | None] = unhindered
     default: bool = True
     stateless: bool = False
     digest: str = ""

@@ -71,6 +71,7 @@ def compare(
     task: options.Task,
     preset: options.Preset = None,
     grid: options.Grid = None,
+    config: options.Config = None,
     set_: options.Set = None,
     agents: Annotated[
         str | None, Option(help="Comma-separated names, aliases, run folders or module:callable.")
@@ -98,7 +99,7 @@ def compare(
             out=out,
             overwrite=overwrite,
             progress=True,
-            **options.parameters(task, preset, grid, set_),
+            **options.parameters(task, preset, grid, config, set_),
         )
     _finish(comparison, out, json)
 
@@ -114,6 +115,7 @@ def watch(
     agent: options.Agent = "reference",
     preset: options.Preset = None,
     grid: options.Grid = None,
+    config: options.Config = None,
     set_: options.Set = None,
     seed: options.Seed = 0,
     episode: options.Episode = 0,
@@ -123,7 +125,7 @@ def watch(
     from gridward.envs.registry import get_task
     from gridward.eval.report import show
 
-    parameters = options.parameters(task, preset, grid, set_)
+    parameters = options.parameters(task, preset, grid, config, set_)
     played = gridward.watch(
         task,
         preset,
@@ -144,6 +146,7 @@ def plan(
     agent: options.Agent = "reference",
     preset: options.Preset = None,
     grid: options.Grid = None,
+    config: options.Config = None,
     set_: options.Set = None,
     seed: options.Seed = 0,
     episode: options.Episode = 0,
@@ -153,7 +156,7 @@ def plan(
 ) -> None:
     """List what an agent does in one episode."""
     chosen = {"agent": agent, "seed": seed, "episode": episode}
-    parameters: dict[str, Any] = chosen | options.parameters(task, preset, grid, set_)
+    parameters: dict[str, Any] = chosen | options.parameters(task, preset, grid, config, set_)
     _report(lambda: gridward.plan(task, preset, **parameters), out, overwrite, json)
 
 
@@ -164,6 +167,7 @@ def fewest_uavs(
     ] = "local-search",
     preset: options.Preset = None,
     grid: options.Grid = None,
+    config: options.Config = None,
     set_: options.Set = None,
     out: options.ReportFolder = None,
     overwrite: options.Overwrite = False,
@@ -172,13 +176,13 @@ def fewest_uavs(
     """Find how many UAVs a patrol's required scores take, and their plan."""
     from gridward.eval import fewest_uavs
 
-    parameters = options.parameters("patrol", preset, grid, set_)
+    parameters = options.parameters("patrol", preset, grid, config, set_)
     _report(lambda: fewest_uavs(preset, solver=solver, **parameters).report(), out, overwrite, json)
 
 
 @app.command()
 def identify(
-    grid: Annotated[str, Argument(help="A built-in grid, such as ieee14.")],
+    grid: Annotated[str, Argument(help="A built-in grid, or a grid file.")],
     angles: Annotated[Path, Argument(help="A CSV file with the columns bus, before and after.")],
     unit: Annotated[str, Option(help="degrees or radians.")],
     noise_mw: Annotated[float | None, Option(help="Per bus.", show_default="estimated")] = None,
@@ -194,7 +198,7 @@ def identify(
 
 @app.command()
 def grid(
-    name: Annotated[str, Argument(help="A built-in grid, such as ieee39.")],
+    name: Annotated[str, Argument(help="A built-in grid such as ieee39, or a grid file.")],
     without: Annotated[str, Option(help="Branches to take out, such as 3-4,42-49#2.")] = "",
     json: options.Json = False,
 ) -> None:

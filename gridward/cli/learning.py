@@ -19,6 +19,7 @@ def train(
     task: options.Task,
     preset: options.Preset = None,
     grid: options.Grid = None,
+    config: options.Config = None,
     set_: options.Set = None,
     algo: Annotated[str | None, Option(help="maskable-ppo (the default), ppo, a2c or dqn.")] = None,
     imitate: Annotated[
@@ -43,7 +44,9 @@ def train(
 
     settings = {key: _values(text) for key, text in options.assignments("--tune", tune).items()}
     common: dict[str, Any] = {"algo": algo, "imitate": imitate, "steps": steps, "out": out}
-    common |= {"resume": resume, "progress": True} | options.parameters(task, preset, grid, set_)
+    common |= {"resume": resume, "progress": True} | options.parameters(
+        task, preset, grid, config, set_
+    )
     if seeds is not None and seed is not None:
         raise GridwardError("Give --seed or --seeds, not both.")
     several = seeds is not None or any(len(values) > 1 for values in settings.values())
@@ -63,6 +66,7 @@ def record(
     agent: options.Agent = "reference",
     preset: options.Preset = None,
     grid: options.Grid = None,
+    config: options.Config = None,
     set_: options.Set = None,
     episodes: options.Episodes = 100,
     seed: Annotated[int, Option(help="Chooses the episodes.")] = 0,
@@ -79,7 +83,7 @@ def record(
             seed=seed,
             overwrite=overwrite,
             progress=True,
-            **options.parameters(task, preset, grid, set_),
+            **options.parameters(task, preset, grid, config, set_),
         )
     print(f"Wrote {dataset.total_episodes:,} episodes of {dataset.total_steps:,} steps in all.")
     print(f"Load them with minari.MinariDataset({str(out / 'data')!r}).")

@@ -11,7 +11,8 @@ from gridward.errors import GridwardError
 Task = Annotated[str, Argument(help="A task from `gridward list`.", show_default=False)]
 AnyTask = Annotated[str | None, Argument(help="A task. All of them if left out.")]
 Preset = Annotated[str | None, Option(help="A preset of the task.", show_default="its first")]
-Grid = Annotated[str | None, Option(help="A built-in grid, such as ieee118.")]
+Grid = Annotated[str | None, Option(help="A built-in grid such as ieee118, or a grid file.")]
+Config = Annotated[Path | None, Option(help="A TOML or YAML file of parameters.")]
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a parameter. May be repeated."),
@@ -31,9 +32,10 @@ ReportFolder = Annotated[Path | None, Option(help="Write JSON, CSV and HTML to t
 
 
 def parameters(
-    task: str, preset: str | None, grid: str | None, pairs: list[str] | None
+    task: str, preset: str | None, grid: str | None, config: Path | None, pairs: list[str] | None
 ) -> dict[str, Any]:
-    """`--grid` and `--set` as checked parameters."""
+    """The checked parameters. `--grid` and `--set` override `--config`."""
+    from gridward.config import read_config
     from gridward.envs.registry import make_case
 
     found = {key: value_of(text) for key, text in assignments("--set", pairs).items()}
@@ -41,8 +43,9 @@ def parameters(
         if "grid" in found:
             raise GridwardError("grid is set twice.")
         found["grid"] = grid
-    make_case(task, preset, found)
-    return found
+    found = (read_config(config) if config else {}) | found
+    problem: Any = make_case(task, preset, found).problem
+    return found | ({"grid": problem.grid} if "grid" in found else {})  # so that it is read once
 
 
 def assignments(flag: str, pairs: list[str] | None) -> dict[str, str]:

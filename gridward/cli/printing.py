@@ -121,7 +121,14 @@ def print_grid(grid: dict[str, Any]) -> None:
     ]
     columns = {"Branch": "", "From": "", "Flow (MW)": ",.1f", "Loading": ".0%"}
     columns |= {"Rating (MW)": "", "Length (km)": ",.1f"}
-    print_table(Listing("Flows at the case's own dispatch", columns, rows, " ".join(grid["notes"])))
+    print_table(Listing("Flows at the case's own dispatch", columns, rows))
+    print()
+    for label, said in (
+        ("Read", [grid["read"]]),
+        ("Derived", grid["derived"]),
+        ("Ignored", grid["ignored"]),
+    ):
+        _console().print(f"{label}: {' '.join(said) or 'Nothing.'}")
 
 
 def print_identification(found: dict[str, Any]) -> None:

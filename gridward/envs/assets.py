@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridward.envs.problem import Chance, Dollars, Problem
+from gridward.envs.problem import Chance, Dollars, Problem, Rates
 from gridward.hazards.climate import US_RATE, Climate, ClimateName, make_climate
 
 LogSpeed = Annotated[float, Field(ge=0, le=10)]
@@ -17,7 +17,7 @@ class AssetProblem(Problem):
 
     climate: ClimateName = "constant"
     hurricane_rate: float = Field(default=US_RATE, ge=0, le=4)
-    monthly_rates: tuple[float, ...] | None = None
+    monthly_rates: Rates | None = None
     forecast_accuracy: Chance = 0.8
     strength: LogSpeed = 4.7
     strength_sigma: float = Field(default=0.1, ge=0.01, le=2)

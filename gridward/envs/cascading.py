@@ -1,7 +1,7 @@
 """The parameters that `cascade` and `scada` share."""
 
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,7 +11,9 @@ from gridward.grid.cascade.design import PENNY, Design, NodeWeight, routes_of
 from gridward.grid.cascade.loop import Control
 from gridward.grid.cascade.simulator import System, draw_failure, system_of
 from gridward.grid.cascade.telemetry import Routes
+from gridward.grid.catalogue import load_grid
 from gridward.grid.dcflow import islands
+from gridward.grid.network import Grid
 
 PAPER_CENTRE, PAPER_BUSES = 49, 118
 PAPER_BUDGET_PER_BUS = 40 / 0.3 / (PAPER_BUSES - 1)  # in carrier links
@@ -39,6 +41,20 @@ class CascadingProblem(Problem):
     paths: Count = Field(default=5, ge=1, le=50)
     path_hops: Count = Field(default=20, ge=1, le=1000)
 
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        """The same budget per bus, and ratings cut by tenths until a failure can overload one."""
+        buses, fitted = len(grid.buses), {}
+        if preset["budget"]:
+            own = len(load_grid(preset["grid"]).buses)
+            fitted["budget"] = round(preset["budget"] * (buses - 1) / (own - 1), 6)
+        if not (given & {"rating_scale", "failed_share"} or islands(grid).any()):
+            failures, scale = _failures(preset["failed_share"], buses), preset["rating_scale"]
+            while scale > 0.012 and not _can_overload(system_of(grid, scale, 0, 1), failures):
+                scale = round(0.9 * scale, 4)
+            fitted["rating_scale"] = scale
+        return fitted
+
     @model_validator(mode="after")
     def _can_cascade(self) -> Self:
         grid, tree = self.grid, len(self.grid.buses) - 1
@@ -54,7 +70,7 @@ class CascadingProblem(Problem):
                 f"a budget of {self.budget:g} cannot connect {tree + 1} buses. The least that can "
                 f"is {tree * self.carrier_cost:.10g}: {tree} carrier links at {self.carrier_cost:g}"
             )
-        if not draw_failure(self.system, self.failures, _TRIALS, np.random.default_rng(0)).any():
+        if not _can_overload(self.system, self.failures):
             raise ValueError(
                 f"none of {_TRIALS:,} failures of {self.failures} of {grid.name}'s buses overloads "
                 "a line. Lower rating_scale, or change failed_share"
@@ -63,7 +79,7 @@ class CascadingProblem(Problem):
 
     @property
     def failures(self) -> int:
-        return max(int(self.failed_share * len(self.grid.buses) + 0.5), 1)
+        return _failures(self.failed_share, len(self.grid.buses))
 
     @cached_property
     def system(self) -> System:
@@ -118,3 +134,11 @@ class CascadingProblem(Problem):
     @property
     def cost_scale(self) -> float:
         return self.demand_mw / 4
+
+
+def _failures(share: float, buses: int) -> int:
+    return max(int(share * buses + 0.5), 1)
+
+
+def _can_overload(system: System, failures: int) -> bool:
+    return bool(draw_failure(system, failures, _TRIALS, np.random.default_rng(0)).any())

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from gridward.envs.problem import Count, Dollars, DollarsByBus, GridField, Problem
 from gridward.grid.downtime import Outage
+from gridward.grid.network import Grid
 
 THESIS_GRID = "thesis118"
 RESIDENTIAL, INDUSTRIAL, COMMERCIAL, CRITICAL = 110.0, 3706.0, 6979.0, 10_000.0  # $/MWh
@@ -117,6 +118,18 @@ class HurricaneProblem(Problem):
                 for kind, count in zip(kinds, counts, strict=True)
             ]
         )
+
+    @staticmethod
+    def fit_counts(
+        counts: tuple[int, ...], named: Iterable[Any] | None, grid: Grid
+    ) -> tuple[int, ...]:
+        """As many buses, lines and units as a preset counts or names, up to half of the grid's."""
+        if isinstance(named, tuple):
+            kinds = [name.partition(" ")[0] for name, *_ in named]
+            buses, units = kinds.count("bus"), kinds.count("unit")
+            counts = (buses, len(kinds) - buses - units, units)
+        sizes = map(len, (grid.buses, grid.branches, grid.generators))
+        return tuple(min(count, size // 2) for count, size in zip(counts, sizes, strict=True))
 
     def check_counts(self, counts: tuple[int, int, int]) -> None:
         sizes = tuple(map(len, (self.grid.buses, self.grid.branches, self.grid.generators)))

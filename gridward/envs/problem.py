@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
+from os import PathLike
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from gridward.envs.observations import Observation, Table
 from gridward.errors import GridwardError, unknown
 from gridward.grid.catalogue import load_grid, stored_form
 from gridward.grid.network import Grid
+from gridward.hazards.climate import read_rates
 
 ActionSpace = spaces.Discrete | spaces.MultiDiscrete | spaces.Box
 
@@ -42,12 +44,25 @@ def names_or_count(value: Any) -> Any:
     return value
 
 
+def fit_branches(wanted: int | tuple[str, ...], grid: Grid) -> int | tuple[str, ...]:
+    """A preset's branches on another grid: by name if it has them all, and else by their number."""
+    if isinstance(wanted, tuple) and set(wanted) <= set(grid.branch_names):
+        return wanted
+    return min(wanted if isinstance(wanted, int) else len(wanted), len(grid.branches))
+
+
+def _rates(value: Any) -> Any:
+    """Reads monthly hurricane rates that are given as a file."""
+    return read_rates(value) if isinstance(value, str | PathLike) else value
+
+
 def pairs(value: Any) -> Any:
     """Reads a mapping as its items, which can be frozen."""
     return tuple(value.items()) if isinstance(value, dict) else value
 
 
 GridField = Annotated[Grid, PlainValidator(load_grid), PlainSerializer(stored_form)]
+Rates = Annotated[tuple[float, ...], BeforeValidator(_rates)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Dollars = Annotated[float, Field(ge=0, le=1e12)]
@@ -71,10 +86,26 @@ class Problem(BaseModel):
         for name in parameters:
             if name not in cls.model_fields:
                 raise unknown("parameter", name, cls.model_fields)
+        values = {**cls.presets[preset], **parameters}
+        if "grid" in parameters:
+            usual = {name: field.default for name, field in cls.model_fields.items()}
+            usual |= cls.presets[preset]
+            values["grid"] = load_grid(parameters["grid"])
+            if values["grid"] != load_grid(usual["grid"]):
+                fitted = cls.on_another_grid(usual, values["grid"], set(parameters))
+                values |= {name: value for name, value in fitted.items() if name not in parameters}
         try:
-            return cls(**{**cls.presets[preset], **parameters})
+            return cls(**values)
         except ValidationError as error:
-            raise GridwardError(explain(error)) from None
+            raise GridwardError(explain(error, cls)) from None
+
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        """What to use on `grid` in place of a preset's values that suit only its own.
+
+        The parameters that the user has `given` are kept, whatever this returns.
+        """
+        return {}
 
     @property
     @abstractmethod
@@ -112,14 +143,29 @@ class Problem(BaseModel):
         return hash(tuple(getattr(self, name) for name in type(self).model_fields))
 
 
-def explain(error: ValidationError) -> str:
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """One sentence per bad parameter, with its name and what it must be."""
     sentences: dict[object, str] = {}
     for fault in error.errors():
         name = fault["loc"][0] if fault["loc"] else None
         if fault["type"] == "value_error":
             reason = str(fault["ctx"]["error"])
+        elif "than" in fault["type"] and len(fault["loc"]) == 1 and (span := _span(model, name)):
+            reason = f"must be {span}, not {fault['input']!r}"
         else:
             reason = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
         sentences.setdefault(name, f"{name}: {reason}" if name else reason)
     return " ".join(sentence.rstrip(".") + "." for sentence in sentences.values())
+
+
+def _span(model: type[BaseModel], name: Any) -> str:
+    """A field's whole range, in words."""
+    words = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+    limits = model.model_fields[name].metadata
+    ends = (
+        f"{words[k]} {getattr(limit, k):,.12g}"
+        for k in words
+        for limit in limits
+        if hasattr(limit, k)
+    )
+    return " and ".join(ends)

@@ -52,22 +52,26 @@ class Dispatcher:
         floor_mw: np.ndarray,
         ceiling_mw: np.ndarray,
         markup: np.ndarray | float = 0.0,
+        level: float = 1.0,
     ) -> Hour:
-        """`out` flags branches and `dark` buses. `markup` sways the choice, and is not paid."""
+        """`out` flags branches and `dark` buses. `level` scales every load.
+
+        `markup` sways the choice, and is not paid.
+        """
         price, units = self._grid.generators.price, len(floor_mw)
-        demand_mw = self._load_mw * ~dark
+        demand_mw = level * self._load_mw * ~dark
         room_mw = np.concatenate([floor_mw, ceiling_mw - floor_mw, -demand_mw[self._loads]])
         cost = np.concatenate([np.zeros(units), price + markup, self._voll[self._loads]])
         value = least_cost(self._pattern, self._limits._replace(unit_mw=room_mw), cost, out)
         if np.isnan(value[0]):
-            value = self._by_highs(out, dark, room_mw[: 2 * units], cost[: 2 * units])
-        output_mw, lost_mw = (floor_mw + value[units : 2 * units]).round(6), self._load_mw.copy()
+            value = self._by_highs(out, level * ~dark, room_mw[: 2 * units], cost[: 2 * units])
+        output_mw, lost_mw = (floor_mw + value[units : 2 * units]).round(6), level * self._load_mw
         lost_mw[self._loads] += value[2 * units :]
         lost_mw = np.maximum(lost_mw.round(6), 0.0)
         return Hour(output_mw, lost_mw, float(price @ output_mw), float(self._voll @ lost_mw))
 
     def _by_highs(
-        self, out: np.ndarray, dark: np.ndarray, capacity_mw: np.ndarray, price: np.ndarray
+        self, out: np.ndarray, load_share: np.ndarray, capacity_mw: np.ndarray, price: np.ndarray
     ) -> np.ndarray:
         grid = self._grid
         twice = Generators(
@@ -78,5 +82,5 @@ class Dispatcher:
             buses=replace(grid.buses, load_mw=self._load_mw),
             generators=replace(twice, capacity_mw=capacity_mw),
         )
-        served_mw, output_mw = DcProgramme(grid, price, self._voll).solve(out, ~dark)
+        served_mw, output_mw = DcProgramme(grid, price, self._voll).solve(out, load_share)
         return np.concatenate([output_mw, -served_mw[self._loads]])

@@ -8,9 +8,11 @@ import numpy as np
 
 from gridward.errors import GridwardError
 from gridward.grid.dc_programme import DcProgramme
+from gridward.grid.dispatch import Dispatcher
 from gridward.grid.network import Grid
 
 _COMPONENT = re.compile(r"\s*(line|bus|unit)?\s*(\d.*)", re.IGNORECASE)
+MOST_COMMITTED_BUSES = 150
 _WIDEST_GAP = 0.04  # of peak load, between two solved levels
 
 
@@ -46,11 +48,15 @@ class Outage:
 
 
 class Operation:
-    """The least cost of generation and lost load. No constraint links one hour to the next."""
+    """The least cost of generation and lost load. No constraint links one hour to the next.
+
+    On a large grid the thousands of commitment problems would take hours, and one unit's minimum
+    output hardly matters, so there units may run at any output.
+    """
 
     def __init__(self, grid: Grid, voll: np.ndarray) -> None:
         self._grid, self._voll = grid, voll
-        self._relaxed = DcProgramme(grid, grid.generators.price, voll)
+        self._large = len(grid.buses) > MOST_COMMITTED_BUSES
 
     def hourly_cost(self, outage: Outage, level: float) -> float:
         """Dollars for one hour with every load at `level` times its peak."""
@@ -75,7 +81,9 @@ class Operation:
             solved[middle] = self._solve(outage, distinct[middle])
             costs, commitments = zip(*(solved[k] for k in (low, middle, high)), strict=True)
             straight = np.interp(distinct[middle], distinct[[low, high]], costs[::2])
-            bent = abs(straight - costs[1]) > 1e-9 * max(abs(costs[1]), 1.0)
+            bent = abs(straight - costs[1]) > (1e-6 if self._large else 1e-9) * max(
+                abs(costs[1]), 1.0
+            )
             if (
                 bent
                 or len(set(commitments)) > 1
@@ -88,6 +96,12 @@ class Operation:
     def _solve(self, outage: Outage, level: float) -> tuple[float, bytes]:
         """The cost, and which of the units that have a minimum output run."""
         generators = self._grid.generators
+        if self._large:
+            ceiling_mw = generators.capacity_mw * ~outage.units
+            limits = (0 * ceiling_mw, ceiling_mw)
+            return self._dispatcher.solve(
+                outage.branches, outage.buses, *limits, level=level
+            ).cost, b""
         arguments = (outage.branches, level * ~outage.buses, ~outage.units)
         served_mw, output_mw = self._relaxed.solve(*arguments)
         if np.any((output_mw > 1e-6) & (output_mw < generators.min_mw - 1e-6)):
@@ -95,6 +109,14 @@ class Operation:
         lost_mw = level * self._grid.buses.load_mw - served_mw
         running = (output_mw > 1e-6) & (generators.min_mw > 0)
         return float(generators.price @ output_mw + self._voll @ lost_mw), running.tobytes()
+
+    @cached_property
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(self._grid, self._grid.buses.load_mw, self._voll)
+
+    @cached_property
+    def _relaxed(self) -> DcProgramme:
+        return DcProgramme(self._grid, self._grid.generators.price, self._voll)
 
     @cached_property
     def _committed(self) -> DcProgramme:

@@ -5,19 +5,27 @@ and three-winding transformers mean here what they mean there.
 """
 
 import copy
-from dataclasses import replace
+import json
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from gridward.errors import GridwardError
-from gridward.grid.derive import derive_lengths, derive_positions, derive_ratings
+from gridward.grid.completion import DEFAULT_PRICE, check_size, complete, counted
+from gridward.grid.formats.per_unit import negative_loads
 from gridward.grid.network import Branches, Buses, Generators, Grid
 
-MAX_BUSES = 3000  # ratings and positions are derived with dense matrices
 PLACEHOLDER_MVA = 9000.0  # converters write 9,900 MVA or more for "no limit"
-DEFAULT_PRICE = 35.09  # $/MWh, as in Arab (2015)
-_UNSUPPORTED = ("dcline", "line_dc", "tcsc", "svc", "ssc", "vsc")
+_UNSUPPORTED = ("dcline", "line_dc", "tcsc", "svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
+_MODELLED = (
+    *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "sgen", "load"),
+    *("shunt", "storage", "motor", "ward", "xward", "asymmetric_load", "asymmetric_sgen"),
+)
+_UNUSED = ("controller", "measurement", "group", "pwl_cost")
 
 
 def from_pandapower(net: Any, name: str | None = None) -> Grid:
@@ -28,31 +36,70 @@ def from_pandapower(net: Any, name: str | None = None) -> Grid:
     kept, numbers = _kept_buses(reduced, rows)
     row_of = np.full(len(reduced._ppc["bus"]), -1)
     row_of[kept] = np.arange(len(kept))
-    branches = _branches(reduced, rows, row_of, numbers)
-    if not len(branches):
-        raise GridwardError(f"{name} has no branch in service.")
-    buses = _buses(reduced, kept, numbers)
-    generators = _generators(net, reduced, row_of)
-    grid = Grid(name, float(net.sn_mva), buses, branches, generators)
-    _check(grid)
-    return _complete(grid)
+    read = ", ".join(f"{len(net[t]):,} {t}" for t in _MODELLED if t in net and len(net[t]))
+    grid = Grid(
+        name,
+        float(net.sn_mva),
+        _buses(reduced, kept, numbers),
+        _branches(reduced, rows, row_of, numbers),
+        _generators(net, reduced, row_of),
+        source=f"A pandapower network: {read}.",
+        ignored=tuple(_ignored(net)),
+    )
+    return complete(grid, _coordinates(reduced, row_of, len(kept)))
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """pandapower's advice is about its own solvers. What bears on a `Grid` goes in its notes."""
+    logger = logging.getLogger("pandapower")
+    before = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(before)
+
+
+def _ignored(net: Any) -> Iterator[str]:
+    tables = (table for table in _MODELLED if table in net and "in_service" in net[table])
+    idle = {table: int((~net[table].in_service.astype(bool)).sum()) for table in tables}
+    if any(idle.values()):
+        yield f"Out of service: {', '.join(f'{n:,} {t}' for t, n in idle.items() if n)}."
+    opened = net.switch[~net.switch.closed.astype(bool) & (net.switch.et != "b")]
+    if count := len(opened.drop_duplicates(["et", "element"])):
+        yield f"{counted(count, 'branch', 'branches')} behind an open switch."
+    if unused := [table for table in _UNUSED if table in net and len(net[table])]:
+        yield f"The tables {', '.join(unused)}."
+
+
+def _coordinates(net: Any, row_of: np.ndarray, count: int) -> np.ndarray:
+    """Each kept bus's geodata, or NaN."""
+    found = np.full((count, 2), np.nan)
+    for index, geo in net.bus.geo.items() if "geo" in net.bus else ():
+        row = row_of[net._pd2ppc_lookups["bus"][index]]
+        if row >= 0:
+            with suppress(KeyError, TypeError, ValueError):
+                found[row] = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
+    return np.where(np.isfinite(found).all(axis=1, keepdims=True), found, np.nan)
 
 
 def _reduce(net: Any, name: str) -> Any:
     from pandapower.converter.pypower import to_ppc
     from pandapower.pd2ppc import _pd2ppc
 
-    if not 2 <= len(net.bus) <= MAX_BUSES:
-        raise GridwardError(f"{name} has {len(net.bus)} buses; Gridward takes 2 to {MAX_BUSES}.")
+    check_size(name, len(net.bus), len(net.line) + len(net.trafo))
     for table in _UNSUPPORTED:
         if table in net and len(net[table]) and net[table].in_service.any():
             raise GridwardError(f"{name} has a {table} in service, which Gridward does not model.")
     reduced = copy.deepcopy(net)
     reduced.sgen["in_service"] = False  # or they would be netted against the loads
     try:
-        to_ppc(reduced, init="flat", mode="pf", check_connectivity=False)
-        # That sets the options, but keeps only what is in service, which its lookups do not index.
-        reduced["_ppc"] = _pd2ppc(reduced)[0]
+        with quiet():
+            to_ppc(reduced, init="flat", mode="pf", check_connectivity=False)
+            # That sets the options, but keeps only what is in service, which no lookup indexes.
+            reduced["_ppc"] = _pd2ppc(reduced)[0]
     except Exception as error:
         raise GridwardError(f"pandapower cannot convert {name}: {error}") from error
     return reduced
@@ -112,8 +159,8 @@ def _buses(net: Any, kept: np.ndarray, numbers: np.ndarray) -> Buses:
         shunt_mvar=bus[:, BS],
         min_voltage_pu=limits[kept, 0],
         max_voltage_pu=limits[kept, 1],
-        x_km=np.zeros(len(kept)),
-        y_km=np.zeros(len(kept)),
+        x_km=np.full(len(kept), np.nan),
+        y_km=np.full(len(kept), np.nan),
     )
 
 
@@ -131,7 +178,9 @@ def _branches(net: Any, rows: np.ndarray, row_of: np.ndarray, numbers: np.ndarra
 
     ends = np.sort(numbers[row_of[branch[rows][:, [F_BUS, T_BUS]].astype(int)]], axis=1)
     rows = rows[np.lexsort((ends[:, 1], ends[:, 0]))]
-    branch = branch[rows]
+    branch, rating, length = branch[rows], rating[rows], length[rows]
+    if np.isin(length, (0.0, 1.0)).all():  # converters write 1 km for "unknown"
+        length = np.where(is_transformer[rows], 0.0, np.nan)
     return Branches(
         from_bus=row_of[branch[:, F_BUS].astype(int)],
         to_bus=row_of[branch[:, T_BUS].astype(int)],
@@ -140,8 +189,8 @@ def _branches(net: Any, rows: np.ndarray, row_of: np.ndarray, numbers: np.ndarra
         charging_pu=branch[:, BR_B],
         tap=np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP]),
         shift_rad=np.radians(branch[:, SHIFT]),
-        rating_mw=rating[rows].round(6),
-        length_km=length[rows],
+        rating_mw=np.where((rating > 0) & (rating < PLACEHOLDER_MVA), rating.round(6), np.nan),
+        length_km=length,
         is_transformer=is_transformer[rows],
     )
 
@@ -193,11 +242,8 @@ def _generators(net: Any, reduced: Any, row_of: np.ndarray) -> Generators:
             np.radians(_column(table, "va_degree", 0.0)),
         ]
         blocks.append(np.column_stack(columns))
-    for row in np.flatnonzero((demand[:, 0] < 0) & (row_of >= 0)):
-        mw, mvar = -demand[row]
-        blocks.append(
-            np.array([[row_of[row], mw, 0.0, mw, 0.0, mw, 1, 1, mvar, mvar, 0.0, False, 0.0]])
-        )
+    negative = (demand[:, 0] < 0) & (row_of >= 0)
+    blocks.append(negative_loads(row_of[negative], *demand[negative].T))
     return Generators(*np.vstack(blocks).T)
 
 
@@ -213,29 +259,3 @@ def _column(table: Any, name: str, default: Any) -> np.ndarray:
     """A numeric column, with `default` wherever it is absent or empty."""
     values = table[name].to_numpy(float, na_value=np.nan) if name in table else np.nan
     return np.where(np.isnan(values), default, values) * np.ones(len(table))
-
-
-def _check(grid: Grid) -> None:
-    reactance = grid.branches.reactance_pu
-    for row in np.flatnonzero((reactance == 0) | ~np.isfinite(reactance)):
-        raise GridwardError(f"Branch {grid.branch_names[row]} of {grid.name} has no reactance.")
-    for number in grid.buses.number[~np.isfinite(grid.buses.load_mw + grid.buses.load_mvar)]:
-        raise GridwardError(f"The load at bus {number} of {grid.name} is not a number.")
-
-
-def _complete(grid: Grid) -> Grid:
-    """Derive whatever ratings, lengths and positions the grid lacks."""
-    notes = []
-    stated = grid.branches.rating_mw
-    missing = ~((stated > 0) & (stated < PLACEHOLDER_MVA))
-    if missing.any():
-        rating = np.where(missing, derive_ratings(grid), stated)
-        grid = replace(grid, branches=replace(grid.branches, rating_mw=rating))
-        notes.append(f"{missing.sum()} of {len(missing)} ratings are derived from N-1 flows.")
-    if np.isin(grid.branches.length_km, (0.0, 1.0)).all():  # converters write 1 km for "unknown"
-        length = derive_lengths(grid).round(6)
-        grid = replace(grid, branches=replace(grid.branches, length_km=length))
-        notes.append("Lengths are derived from reactance.")
-    x, y = derive_positions(grid).round(6).T
-    notes.append("Positions are derived from lengths.")
-    return replace(grid, buses=replace(grid.buses, x_km=x, y_km=y), notes=tuple(notes))

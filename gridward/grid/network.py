@@ -100,6 +100,8 @@ class Grid:
     branches: Branches
     generators: Generators
     notes: tuple[str, ...] = ()  # what was derived and not read
+    source: str = ""  # what was read
+    ignored: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Grid {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
@@ -112,7 +114,9 @@ class Grid:
 
     @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps(self.to_dict()).encode()).hexdigest()
+        """Of the name and the data, but not of how they were come by."""
+        data = self.to_dict() | dict.fromkeys(("notes", "source", "ignored"))
+        return hashlib.sha256(json.dumps(data).encode()).hexdigest()
 
     @cached_property
     def load_mw(self) -> float:
@@ -181,6 +185,8 @@ class Grid:
             "name": self.name,
             "base_mva": self.base_mva,
             "notes": list(self.notes),
+            "source": self.source,
+            "ignored": list(self.ignored),
             "buses": self.buses.to_dict(),
             "branches": self.branches.to_dict(),
             "generators": self.generators.to_dict(),
@@ -195,4 +201,6 @@ class Grid:
             Branches(**stored["branches"]),
             Generators(**stored["generators"]),
             tuple(stored["notes"]),
+            stored.get("source", ""),
+            tuple(stored.get("ignored", ())),
         )

@@ -20,7 +20,9 @@ def describe_grid(source: Any, without: str | Iterable[str] = ()) -> dict[str, A
         "islands": int(islands(grid, out).max()) + 1,
         "load_mw": grid.load_mw,
         "served_mw": LoadDelivery(grid).served_mw(out),
-        "notes": list(grid.notes),
+        "read": grid.source or "A built-in grid.",
+        "derived": list(grid.notes),
+        "ignored": list(grid.ignored),
         "branches": [
             {
                 "name": name,

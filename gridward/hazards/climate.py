@@ -12,6 +12,8 @@ from typing import Literal
 import numpy as np
 
 from gridward.errors import GridwardError, unknown
+from gridward.files import PathLike
+from gridward.tables import Sheet
 
 ClimateName = Literal["constant", "cycle", "enso"]
 PHASES = ("El Niño", "neutral", "La Niña")
@@ -22,6 +24,8 @@ _LANDFALLS_BY_MONTH = np.array([0, 0, 0, 0, 0, 12, 21, 51, 75, 33, 2, 0])
 _LANDFALLS_A_YEAR_BY_PHASE = np.array([24 / 27, 95 / 58, 75 / 32])
 _NEXT_PHASE_COUNTS = np.array([[2, 11, 14], [17, 32, 9], [7, 15, 9]])
 _LANDFALLS_A_YEAR_IN_CYCLE = np.array([2.33, 1.62, 1.85, 0.90, 1.70])  # 1899 to 2000
+
+_MONTHS = "january february march april may june july august september october november december"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,20 @@ def make_climate(
     factors = _LANDFALLS_A_YEAR_BY_PHASE / (_stationary(transition) @ _LANDFALLS_A_YEAR_BY_PHASE)
     forecast = np.where(np.eye(3), forecast_accuracy, (1 - forecast_accuracy) / 2)
     return Climate(rates, factors, transition, forecast)
+
+
+def read_rates(path: PathLike) -> tuple[float, ...]:
+    """Monthly rates from a CSV file with the columns `month`, `rate`, and `year` if several."""
+    sheet = Sheet(path, ("month", "rate"))
+    months = {name[:end]: k for k, name in enumerate(_MONTHS.split(), 1) for end in (3, 4, None)}
+    wanted = [name for name in ("year", "month", "rate") if name in sheet.names]
+    table = sheet.numbers(wanted, words={"month": months})
+    year = table.get("year", np.arange(len(table["month"])) // 12)
+    for each in np.unique(year):
+        if sorted(table["month"][year == each].tolist()) != list(range(1, 13)):
+            which = f"The year {each:g}" if "year" in table else "Each year"
+            raise GridwardError(f"{path}: {which} must have each of the twelve months once.")
+    return tuple(check_rates(table["rate"][np.lexsort((table["month"], year))]).tolist())
 
 
 def check_rates(monthly_rates: Sequence[float] | np.ndarray) -> np.ndarray:

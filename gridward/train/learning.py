@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from typing import Any
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
@@ -82,6 +83,8 @@ class _BetweenUpdates(BaseCallback):
         # A cloned actor holds still until the critic can tell its good moves from its bad.
         waiting = bool(run.imitate) and steps < run.settings["critic_share"] * run.steps
         self._checkpoints.model.actor.requires_grad_(not waiting)
+        model: Any = self.model
+        model.ent_coef = run.settings["ent_coef"] * max(1 - steps / run.steps, 0.0)
         due = steps - run.steps_done >= run.steps / run.settings["checkpoints"] and not waiting
         if due or time.perf_counter() - self._checkpoints.saved_at > CHECKPOINT_SECONDS:
             self._save()

@@ -49,8 +49,6 @@ class Model:
             shape["log_std_init"] = settings["log_std"]
 
         arguments = {name: settings[name] for name in ARGUMENTS[run.algo]}
-        if run.algo == "a2c":
-            arguments["normalize_advantage"] = True
         if run.algo == "dqn":  # its replay buffer is not stored, and must fill again
             arguments["learning_starts"] += run.steps_done
             arguments["train_freq"] = 1

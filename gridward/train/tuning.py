@@ -12,11 +12,20 @@ from gridward.errors import GridwardError, unknown
 
 MAX_STEPS = 10**10
 # What each algorithm's Stable-Baselines3 class is given.
-_PPO = ("n_steps", "batch_size", "n_epochs", "gamma", "gae_lambda", "ent_coef", "clip_range")
+_PPO = (
+    "n_steps",
+    "batch_size",
+    "n_epochs",
+    "gamma",
+    "gae_lambda",
+    "ent_coef",
+    "clip_range",
+    "normalize_advantage",
+)
 ARGUMENTS = {
     "maskable-ppo": _PPO,
     "ppo": _PPO,
-    "a2c": ("n_steps", "gamma", "gae_lambda", "ent_coef"),
+    "a2c": ("n_steps", "gamma", "gae_lambda", "ent_coef", "normalize_advantage"),
     "dqn": (
         *("batch_size", "gamma", "buffer_size", "learning_starts", "gradient_steps"),
         *("target_update_interval", "exploration_fraction"),
@@ -49,6 +58,7 @@ class Settings(BaseModel):
     gae_lambda: Chance
     ent_coef: float = Field(ge=0, le=10)
     clip_range: Rate
+    normalize_advantage: bool
     buffer_size: Some
     learning_starts: Some
     gradient_steps: Some
@@ -87,4 +97,4 @@ def tuned_settings(
     try:
         return Settings(**merged | dict(changes)).model_dump()
     except ValidationError as error:
-        raise GridwardError(explain(error)) from None
+        raise GridwardError(explain(error, Settings)) from None

@@ -93,7 +93,7 @@ def test_a_bus_out_of_service_is_dropped_and_a_stranded_load_is_kept():
         (lambda net: net.line.__setitem__("x_ohm_per_km", 0.0), "7-25 .* no reactance"),
         (lambda net: net.line.__setitem__("in_service", False), "no branch in service"),
         (lambda net: net.load.__setitem__("p_mw", np.nan), "bus 7"),
-        (lambda net: pp.create_buses(net, 3000, 110), "2 to 3000"),
+        (lambda net: pp.create_buses(net, 3000, 110), "2 to 3,000"),
     ],
 )
 def test_what_cannot_be_modelled_is_refused(spoil, message):

@@ -44,7 +44,7 @@ class RestorationView(View[RestorationProblem]):
         worths = (jobs["saving_next"], jobs["saving_last"], usual * on_paths)
         rates = [np.maximum(worth, 0) / usual / effort for worth in worths]
         rates.append(path_rates)
-        rate = np.maximum(np.maximum(rates[0], rates[1]), path_rates) * waiting
+        rate = np.maximum(rates[0], path_rates) * waiting
         best = rate.max(axis=1, keepdims=True) + 1e-9
         spare_crews = status["free_crews"][:, None] - jobs["crews"]
         rows = broken[..., None] * stack(
@@ -80,7 +80,7 @@ class RestorationView(View[RestorationProblem]):
             squash(np.where(broken & ~waiting, left_h, 24).min(axis=1) / 4),
             squash(seen["units"]["back_in_h"].max(axis=1) / 12),
         )
-        stakes = np.sqrt((rate * effort).max(axis=1) + 1e-3)
+        stakes = np.sqrt((rate * effort).max(axis=1) + 1e-4)
         return Features(rows, general, np.arange(problem.jobs + 1), links, stakes)
 
     def _supply(self, seen: Seen) -> np.ndarray:

@@ -67,7 +67,9 @@ class RollingHorizon:
         ).any()
         if legal.any() and surprised:
             self._replan(seen, hour)
-        if (legal & (self._start_h <= hour)).any() or not mask[count]:
+        if (due := legal & (self._start_h <= hour)).any():
+            return int(np.where(due, value_ratio(jobs), -np.inf).argmax())
+        if not mask[count]:
             return int(np.where(legal, self._start_h, np.inf).argmin())
         return count
 

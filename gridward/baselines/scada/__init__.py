@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from gridward.agents.protocol import Baseline, Kind
+from gridward.agents.protocol import Baseline, Kind, unhindered
 from gridward.baselines.scada import methods
 from gridward.baselines.scada.builder import Builder
 from gridward.baselines.scada.relaxation import rounded_relaxation
-from gridward.baselines.scada.search import search
+from gridward.baselines.scada.search import search, too_large
 from gridward.envs.scada.problem import ScadaProblem
 
 DESIGNERS: dict[str, tuple[Kind, str, Callable[[ScadaProblem], np.ndarray]]] = {
@@ -22,6 +22,13 @@ DESIGNERS: dict[str, tuple[Kind, str, Callable[[ScadaProblem], np.ndarray]]] = {
 }
 
 BASELINES = tuple(
-    Baseline(name, kind, summary, partial(Builder, designer), stateless=True)
+    Baseline(
+        name,
+        kind,
+        summary,
+        partial(Builder, designer),
+        too_large if designer is search else unhindered,
+        stateless=True,
+    )
     for name, (kind, summary, designer) in DESIGNERS.items()
 )

@@ -12,7 +12,18 @@ from gridward.grid.cascade.design import PENNY, Design, components
 from gridward.grid.cascade.loop import run_cascades
 from gridward.grid.cascade.telemetry import MICROWAVE, UNBUILT, reach_table
 
+MAX_WORK = 10**9
 _STAGES = (0.125, 0.25, 0.5, 1.0)  # shares of the sample after which a losing move is dropped
+
+
+def too_large(problem: ScadaProblem) -> str | None:
+    work = len(problem.grid.buses) * problem.search_cascades * (problem.search_moves + 1)
+    if work > MAX_WORK:
+        return (
+            f"buses times search_cascades times search_moves is {work:,}, and the limit is "
+            f"{MAX_WORK:,}"
+        )
+    return None
 
 
 def search(problem: ScadaProblem) -> np.ndarray:

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from gridward.envs.assets import AssetProblem, LogSpeed
 from gridward.envs.observations import Column, Table
-from gridward.envs.problem import Count, Dollars, GridField, names_or_count
+from gridward.envs.problem import Count, Dollars, GridField, fit_branches, names_or_count
 from gridward.grid.delivery import LoadDelivery
 from gridward.grid.downtime import Operation, Outage
 from gridward.grid.load_profile import rts_load
@@ -68,6 +68,10 @@ class FleetProblem(AssetProblem):
     }
 
     _count_or_names = field_validator("assets", mode="before")(names_or_count)
+
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        return {"assets": preset["assets"] and fit_branches(preset["assets"], grid)}
 
     @model_validator(mode="after")
     def _fits_grid(self) -> Self:

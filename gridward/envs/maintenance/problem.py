@@ -8,7 +8,8 @@ from gymnasium import spaces
 from pydantic import Field, field_validator, model_validator
 
 from gridward.envs.observations import Column, Table
-from gridward.envs.problem import Chance, Count, Dollars, DollarsByBus, GridField, Problem
+from gridward.envs.problem import Chance, Count, Dollars, DollarsByBus, GridField, Problem, Rates
+from gridward.grid.dcflow import dc_flow
 from gridward.grid.downtime import Operation, Outage
 from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
@@ -40,7 +41,7 @@ class MaintenanceProblem(Problem):
     initial_state: Count = Field(default=1, ge=1, le=5)
     failure_chance: tuple[Chance, Chance, Chance] = (0.005, 0.01, 0.015)
     wear_chance: tuple[Chance, Chance, Chance] = (0.01, 0.02, 0.025)
-    monthly_rates: tuple[float, ...] = THESIS_RATES
+    monthly_rates: Rates = THESIS_RATES
     storm_survival: Chance = 0.65
     preventive_cost: tuple[Dollars, Dollars, Dollars] = (1200.0, 1200.0, 2500.0)
     corrective_cost: Dollars = 7000.0
@@ -72,6 +73,10 @@ class MaintenanceProblem(Problem):
         for bus, _ in self.bus_voll or ():
             self.grid.bus_index(bus)
         return self
+
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        return {"component": grid.branch_names[np.abs(dc_flow(grid).flow_mw).argmax()]}
 
     @property
     def component_name(self) -> str:

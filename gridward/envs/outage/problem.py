@@ -11,6 +11,7 @@ from gridward.envs.observations import Column, Table
 from gridward.envs.problem import Count, GridField, Problem
 from gridward.grid.dcflow import bridges, dc_flow, islands
 from gridward.grid.laplacian import Pattern, analyse, connected_share
+from gridward.grid.network import Grid
 
 MAX_OUTAGES = 30
 MOST_EVIDENCE = 3.0
@@ -43,6 +44,17 @@ class OutageProblem(Problem):
         "ranked": {"grid": "ieee118", "noise": 0.1, "population": 500},
     }
 
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        pattern, candidates, most = (
+            analyse(grid),
+            np.flatnonzero(~bridges(grid)),
+            preset["max_outages"],
+        )
+        while most > 1 and not _often_connected(grid, pattern, candidates, most):
+            most -= 1
+        return {} if "min_outages" in given else {"max_outages": most}
+
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
         grid = self.grid
@@ -52,11 +64,9 @@ class OutageProblem(Problem):
             )
         if islands(grid).any():
             raise ValueError(f"{grid.name} must be connected")
-        spare = len(grid.branches) - len(grid.buses) + 1
-        if (
-            self.max_outages > spare
-            or self.connected_share(self.max_outages, 2000) < _LEAST_CONNECTED_SHARE
-        ):
+        if not len(self.candidates):
+            raise ValueError(f"{grid.name} is radial, so no line can trip and leave it connected")
+        if not _often_connected(grid, self.pattern, self.candidates, self.max_outages):
             raise ValueError(
                 f"max_outages is too high: {grid.name} stays connected after under 1% of outages "
                 f"of {self.max_outages} lines"
@@ -126,3 +136,10 @@ class OutageProblem(Problem):
             "buses": Table(len(self.grid.buses), {"change_mw": power, "residual_mw": power}),
             "status": Table(None, status),
         }
+
+
+def _often_connected(grid: Grid, pattern: Pattern, candidates: np.ndarray, outages: int) -> bool:
+    if outages > min(len(grid.branches) - len(grid.buses) + 1, len(candidates)):
+        return False
+    share = connected_share(pattern, candidates, outages, 2000, np.random.default_rng(0))
+    return bool(share >= _LEAST_CONNECTED_SHARE)

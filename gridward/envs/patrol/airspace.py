@@ -8,8 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
+from numba import njit
 from scipy.spatial.distance import cdist
 
 from gridward.grid.derive import embed
@@ -19,6 +18,8 @@ PAPER_GRID, PAPER_SEGMENTS = "patrol14", 65
 # What Table I gives: the segments of the first five lines, and the climb ratios along the first.
 _TABLE_1_SEGMENTS = (4, 4, 2, 4, 3)
 _TABLE_1_RATIOS = (1.0, 0.95, 1.0, 1.12)
+
+_SAMPLED_POINTS = 600  # enough to site stations by
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,7 @@ class Airspace:
     @cached_property
     def hops(self) -> np.ndarray:
         """Steps between any two points along the lines; 30,000 where there is no way."""
-        point, slot = np.nonzero(self.neighbours >= 0)
-        links = (np.ones(len(point)), (point, self.neighbours[point, slot]))
-        graph = sparse.csr_array(links, shape=(self.points, self.points))
-        return shortest_path(graph, unweighted=True).clip(max=30_000).astype(np.int16)
+        return _hops(self.neighbours)
 
     def weights(self, line_levels: np.ndarray) -> np.ndarray:
         """A point takes its line's level, and a bus that of its highest line."""
@@ -98,6 +96,26 @@ def build_airspace(
     )
 
 
+@njit(cache=True)
+def _hops(neighbours: np.ndarray) -> np.ndarray:
+    """Breadth-first search from every point."""
+    hops, queue = (
+        np.full((len(neighbours), len(neighbours)), 30_000, np.int16),
+        np.empty(len(neighbours), np.int64),
+    )
+    for start in range(len(neighbours)):
+        hops[start, start], queue[0], reached, done = 0, start, 1, 0
+        while done < reached:
+            for point in neighbours[queue[done]]:
+                if point < 0:
+                    break
+                if hops[start, point] == 30_000:
+                    hops[start, point], queue[reached] = hops[start, queue[done]] + 1, point
+                    reached += 1
+            done += 1
+    return hops
+
+
 def _share_out(grid: Grid, segments: int, given: tuple[int, ...]) -> np.ndarray:
     """Segments per branch, by the square root of reactance, so that no line dominates."""
     counts = np.array([*given, *[1] * (len(grid.branches) - len(given))])
@@ -111,6 +129,7 @@ def _share_out(grid: Grid, segments: int, given: tuple[int, ...]) -> np.ndarray:
 def _site(distance: np.ndarray, count: int) -> list[int]:
     """Buses for `count` stations, each in turn moved to where it shortens the trips most."""
     sites: list[int] = []
+    distance = distance[:, :: 1 + distance.shape[1] // _SAMPLED_POINTS].copy()
     for turn in range(3 * count):
         others = sites[: turn % count] + sites[turn % count + 1 :]
         served = distance[others].min(axis=0, initial=np.inf)

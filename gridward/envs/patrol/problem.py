@@ -12,6 +12,7 @@ from gridward.envs.observations import Column, Table
 from gridward.envs.patrol.airspace import PAPER_GRID, Airspace, build_airspace
 from gridward.envs.patrol.criticality import Criticality
 from gridward.envs.problem import Chance, Count, GridField, Problem
+from gridward.grid.network import Grid
 
 MAX_UAVS, MAX_POINTS, MAX_WEIGHT = 32, 8000, 1000
 FUEL_UNITS = 100  # fuel is counted in hundredths, so that every sum is exact
@@ -101,6 +102,11 @@ class PatrolProblem(Problem):
         },
     }
 
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        uavs = preset["uavs"]
+        return {"segments": None, "uavs": uavs if isinstance(uavs, int) else len(uavs)}
+
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
         lines, buses = len(self.grid.branches), len(self.grid.buses)
@@ -140,7 +146,9 @@ class PatrolProblem(Problem):
 
     @property
     def segment_count(self) -> int:
-        return round(3.25 * len(self.grid.branches)) if self.segments is None else self.segments
+        lines, buses = len(self.grid.branches), len(self.grid.buses)
+        usual = min(round(3.25 * lines), MAX_POINTS + lines - buses)
+        return usual if self.segments is None else self.segments
 
     @property
     def uav_count(self) -> int:

@@ -16,6 +16,7 @@ from gridward.envs.hurricane import (
 )
 from gridward.envs.observations import Column, Table
 from gridward.envs.problem import Chance, Count
+from gridward.grid.network import Grid
 
 Scale = Annotated[float, Field(ge=0.1, le=MAX_HOURS)]
 Gust = Annotated[float, Field(ge=1, le=500)]
@@ -86,6 +87,12 @@ class PreparationProblem(HurricaneProblem):
             "kept_scenarios": 80,
         },
     }
+
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        named = preset["forecast"]
+        counts = cls.fit_counts(preset["exposed_counts"], named, grid)
+        return {"exposed_counts": counts, "forecast": None if isinstance(named, tuple) else named}
 
     @model_validator(mode="after")
     def _fits_grid(self) -> Self:

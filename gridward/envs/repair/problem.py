@@ -9,7 +9,8 @@ from pydantic import Field, field_validator, model_validator
 from scipy.spatial.distance import cdist
 
 from gridward.envs.observations import Column, Table
-from gridward.envs.problem import Count, GridField, Problem, names_or_count
+from gridward.envs.problem import Count, GridField, Problem, fit_branches, names_or_count
+from gridward.grid.network import Grid
 
 MAX_LINES = 60  # a set of repaired lines is the bits of one integer
 MAX_SWITCHED_LINES = 16  # switching tries every subset of the repaired lines
@@ -53,6 +54,10 @@ class RepairProblem(Problem):
     }
 
     _count_or_names = field_validator("damaged_lines", mode="before")(names_or_count)
+
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        return {"damaged_lines": fit_branches(preset["damaged_lines"], grid)}
 
     @model_validator(mode="after")
     def _fits_grid(self) -> Self:

@@ -18,6 +18,7 @@ from gridward.envs.hurricane import (
 from gridward.envs.observations import Column, Table
 from gridward.envs.operation import LONG_AGO_H
 from gridward.envs.problem import Count, pairs
+from gridward.grid.network import Grid
 
 Hours = Annotated[Count, Field(ge=1, le=MAX_HOURS)]
 OVERTIME = 3.0  # the wage factor past the horizon
@@ -75,6 +76,17 @@ class RestorationProblem(HurricaneProblem):
     }
 
     _read_damage = field_validator("damage", mode="before")(pairs)
+
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        named = preset["damage"]
+        fitted: dict[str, Any] = {
+            "damage_counts": cls.fit_counts(preset["damage_counts"], named, grid)
+        }
+        if not isinstance(named, tuple):
+            return fitted
+        hours = [each for _, each in named]
+        return fitted | {"damage": None, "repair_hours": (min(hours), max(hours)), "bus_voll": None}
 
     @model_validator(mode="after")
     def _can_be_repaired(self) -> Self:

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
-import networkx as nx
 import numpy as np
+from numba import njit
 from scipy import sparse
-from scipy.sparse.csgraph import yen
+from scipy.sparse.csgraph import dijkstra, yen
 
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, Routes
 from gridward.grid.laplacian import label_islands
@@ -54,8 +55,11 @@ class Design:
 
     @cached_property
     def betweenness(self) -> np.ndarray:
-        found = nx.betweenness_centrality(nx.Graph(self.routes.ends.tolist()))
-        return np.array([found[bus] for bus in range(len(self.power_mw))]).round(12)
+        ends, buses = self.routes.ends, len(self.power_mw)
+        graph = sparse.csr_array(
+            (np.ones(ends.size), (ends.ravel(), ends[:, ::-1].ravel())), (buses, buses)
+        )
+        return (_brandes(graph.indptr, graph.indices) / max((buses - 1) * (buses - 2), 1)).round(12)
 
     @cached_property
     def bus_weight(self) -> np.ndarray:
@@ -74,17 +78,16 @@ class Design:
         ends, centre, buses = self.routes.ends, self.routes.centre, len(self.power_mw)
         length = 1 + 1e-4 * np.sqrt((np.arange(1, len(ends) + 1) * 0.618034) % 1)  # breaks ties
         graph = sparse.csr_array((length, tuple(ends.T.astype(np.int32))), shape=(buses, buses))
+        graph = graph + graph.T
         link_of = {frozenset(pair): link for link, pair in enumerate(ends.tolist())}
         owners, columns, starts = [], [], [0]
+        from_centre = dijkstra(graph, indices=centre)
         for bus in np.flatnonzero(np.arange(buses) != centre).tolist():
-            trees = yen(
-                graph, centre, bus, self.most_paths, directed=False, return_predecessors=True
-            )[1]
-            for before in trees.tolist():
-                at, path = bus, []
-                while at != centre:
-                    path.append(link_of[frozenset((at, before[at]))])
-                    at = before[at]
+            through = from_centre + dijkstra(graph, indices=bus)
+            for route in _shortest_routes(
+                graph, centre, bus, through, self.most_paths, self.most_hops
+            ):
+                path = [link_of[frozenset(pair)] for pair in pairwise(route)]
                 if len(path) <= self.most_hops:
                     owners.append(bus)
                     columns += path
@@ -137,3 +140,49 @@ class Design:
                 break
             built[order[built[order].argmin()]] = CARRIER
         return max(options, key=lambda links: round(self.linear_score(links), 12))
+
+
+def _shortest_routes(
+    graph: sparse.csr_array, start: int, end: int, through: np.ndarray, count: int, most_hops: int
+) -> list[list[int]]:
+    """Yen's shortest paths, as buses from `end`. `through` is the shortest by way of each bus.
+
+    A path within some length meets only buses within that, so a narrow corridor is searched first.
+    """
+    limit, routes = through[end], list[list[int]]()
+    while limit < most_hops + 1:
+        limit += 2.5
+        kept = np.flatnonzero(through <= limit)
+        ends = (int(k) for k in kept.searchsorted([start, end]))
+        lengths, trees = yen(graph[kept][:, kept], *ends, count, return_predecessors=True)
+        routes = []
+        for before in trees:
+            routes.append([end])
+            while routes[-1][-1] != start:
+                routes[-1].append(int(kept[before[kept.searchsorted(routes[-1][-1])]]))
+        if len(kept) == len(through) or (len(routes) == count and lengths[-1] <= limit):
+            break
+    return routes
+
+
+@njit(cache=True)
+def _brandes(first: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """For each bus, its share of the shortest paths between others, summed over ordered pairs."""
+    buses = len(first) - 1
+    total, order = np.zeros(buses), np.empty(buses, np.int64)
+    for source in range(buses):
+        hops, ways, owed = np.full(buses, -1), np.zeros(buses), np.zeros(buses)
+        hops[source], ways[source], order[0], reached, done = 0, 1.0, source, 1, 0
+        while done < reached:
+            bus, done = order[done], done + 1
+            for near in neighbours[first[bus] : first[bus + 1]]:
+                if hops[near] < 0:
+                    hops[near], order[reached], reached = hops[bus] + 1, near, reached + 1
+                ways[near] += ways[bus] * (hops[near] == hops[bus] + 1)
+        for bus in order[reached - 1 : 0 : -1]:
+            for near in neighbours[first[bus] : first[bus + 1]]:
+                owed[near] += (
+                    (hops[near] == hops[bus] - 1) * ways[near] / ways[bus] * (1 + owed[bus])
+                )
+            total[bus] += owed[bus]
+    return total
