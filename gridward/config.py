@@ -76,9 +76,8 @@ def _read_yaml(text: str) -> Any:
     try:
         for event in yaml.parse(text, yaml.BaseLoader):
             if isinstance(event, yaml.AliasEvent) or getattr(event, "tag", None):
-                raise ValueError(
-                    f"line {event.start_mark.line + 1} has an alias or a tag. Write the value out."
-                )
+                start: Any = event.start_mark
+                raise ValueError(f"line {start.line + 1} has an alias or a tag. Write it out.")
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
         raise ValueError(str(error).replace('in "<unicode string>", ', "in ")) from error

@@ -4,6 +4,8 @@ import ast
 import importlib
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -28,7 +30,7 @@ def test_imports_point_one_way():
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs/api.md").read_text()
     layers = [f"gridward.{name}" for name in LAYERS if (ROOT / "gridward" / name).exists()]
-    for module in map(importlib.import_module, ["gridward", *layers]):
+    for module in map(importlib.import_module, ["gridward", "gridward.eval.board", *layers]):
         for name in getattr(module, "__all__", ()):
             assert getattr(module, name) is not None
             assert re.search(f"`{name}[`(]", page), name
@@ -65,3 +67,9 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(gridward.GridwardError, match="No space left"):
         write_atomically(tmp_path / "a", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_an_example_runs_and_prints_its_result(example, tmp_path):
+    printed = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True)
+    assert re.search(r"[1-9]", printed)

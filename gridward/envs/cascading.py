@@ -59,7 +59,7 @@ class CascadingProblem(Problem):
     def _can_cascade(self) -> Self:
         grid, tree = self.grid, len(self.grid.buses) - 1
         if islands(grid).any():
-            raise ValueError(f"{grid.name} must be connected")
+            raise ValueError(f"{grid.name} is in several islands, and must be connected")
         if (
             self.microwave_cost <= self.carrier_cost
             or self.microwave_reliability < self.carrier_reliability

@@ -10,7 +10,7 @@ import numpy as np
 from gridward.envs.actions import Actions
 from gridward.envs.observations import Observation
 from gridward.envs.problem import Problem
-from gridward.envs.seeds import first_key, fresh_seed
+from gridward.envs.seeds import first_key, fresh_seed, generator
 
 P = TypeVar("P", bound=Problem)
 
@@ -47,7 +47,7 @@ class Dynamics(ABC, Generic[P]):
 
     @abstractmethod
     def begin(self, rows: np.ndarray) -> None:
-        """Start the episodes that `self.keys[rows]` stand for."""
+        """Start an episode in each of `rows`, with luck from `self.random(row)`."""
 
     @abstractmethod
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
@@ -60,6 +60,14 @@ class Dynamics(ABC, Generic[P]):
     def scenario(self, row: int) -> Any:
         """What chance has decided for one episode. Only a bound is shown this."""
         raise NotImplementedError(f"{type(self).__name__} has no scenario to show a bound.")
+
+    def random(self, row: int) -> np.random.Generator:
+        """The random numbers of a row's episode, from their start."""
+        return generator(self.keys[row])
+
+    def caches(self) -> tuple[Any, ...]:
+        """Whatever keeps solved flows for later, up to its `cache_size`. `bench` turns them off."""
+        return ()
 
     def reset(self, seeds: Sequence[int | None]) -> None:
         """Start every row: on a seed's first episode, or on the row's next where it has none."""

@@ -119,7 +119,8 @@ class Report:
 
     def markdown(self, name: str) -> dict[str, str | bytes]:
         """The page `name.md` and its pictures, by their relative paths."""
-        blocks, pictures = [f"# {self.title}", textwrap.fill(self.summary, 100)], {}
+        blocks = [f"# {self.title}", textwrap.fill(self.summary, 100)]
+        pictures: dict[str, bytes] = {}
         for part in self.parts:
             blocks.append(f"## {part.title}")
             if isinstance(part, Plot):

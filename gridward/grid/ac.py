@@ -1,6 +1,7 @@
 """AC power flow, by pandapower."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,12 +12,13 @@ from gridward.grid.network import Grid
 
 @contextmanager
 def quiet_pandapower() -> Iterator[None]:
-    """Hold back pandapower's remarks on test cases, which their users can do nothing about."""
+    """Hold back pandapower's remarks, which are about its own solvers and formats."""
     logger = logging.getLogger("pandapower")
     level = logger.level
-    logger.setLevel(logging.ERROR)
+    logger.setLevel(logging.CRITICAL)
     try:
-        yield
+        with warnings.catch_warnings(action="ignore"):
+            yield
     finally:
         logger.setLevel(level)
 

@@ -81,7 +81,7 @@ class Operation:
             solved[middle] = self._solve(outage, distinct[middle])
             costs, commitments = zip(*(solved[k] for k in (low, middle, high)), strict=True)
             straight = np.interp(distinct[middle], distinct[[low, high]], costs[::2])
-            bent = abs(straight - costs[1]) > (1e-6 if self._large else 1e-9) * max(
+            bent = abs(straight - costs[1]) > (1e-6 if self._large else 1e-8) * max(
                 abs(costs[1]), 1.0
             )
             if (
@@ -96,7 +96,7 @@ class Operation:
     def _solve(self, outage: Outage, level: float) -> tuple[float, bytes]:
         """The cost, and which of the units that have a minimum output run."""
         generators = self._grid.generators
-        if self._large:
+        if self._large or not generators.min_mw.any():
             ceiling_mw = generators.capacity_mw * ~outage.units
             limits = (0 * ceiling_mw, ceiling_mw)
             return self._dispatcher.solve(

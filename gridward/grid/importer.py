@@ -6,15 +6,14 @@ and three-winding transformers mean here what they mean there.
 
 import copy
 import json
-import logging
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from gridward.errors import GridwardError
+from gridward.grid.ac import quiet_pandapower
 from gridward.grid.completion import DEFAULT_PRICE, check_size, complete, counted
 from gridward.grid.formats.per_unit import negative_loads
 from gridward.grid.network import Branches, Buses, Generators, Grid
@@ -47,19 +46,6 @@ def from_pandapower(net: Any, name: str | None = None) -> Grid:
         ignored=tuple(_ignored(net)),
     )
     return complete(grid, _coordinates(reduced, row_of, len(kept)))
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """pandapower's advice is about its own solvers. What bears on a `Grid` goes in its notes."""
-    logger = logging.getLogger("pandapower")
-    before = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(before)
 
 
 def _ignored(net: Any) -> Iterator[str]:
@@ -96,7 +82,7 @@ def _reduce(net: Any, name: str) -> Any:
     reduced = copy.deepcopy(net)
     reduced.sgen["in_service"] = False  # or they would be netted against the loads
     try:
-        with quiet():
+        with quiet_pandapower():
             to_ppc(reduced, init="flat", mode="pf", check_connectivity=False)
             # That sets the options, but keeps only what is in service, which no lookup indexes.
             reduced["_ppc"] = _pd2ppc(reduced)[0]

@@ -76,6 +76,8 @@ class Programme:
 
         if self._highs is None:
             self._highs = self._build()
+            # This heuristic alone takes 8 ms, and a programme that is solved often is small.
+            self._highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
             self._highs.run()
             self._basis = self._highs.getBasis()
         highs = self._highs

@@ -23,7 +23,7 @@ COST_TAG = "validation/cost"
 
 def learn(run: Run, progress: bool) -> None:
     """Bring `run` to its end, from its checkpoint if it has one."""
-    with one_thread(), _unchecked_distributions():
+    with one_thread(), unchecked_distributions():
         checkpoints, yardstick = Checkpoints(run), run.settings["yardstick"]
         if run.yardstick_cost is None:
             with progress_bar(1, progress) as show:
@@ -104,7 +104,7 @@ def _best(run: Run) -> str:
 
 
 @contextmanager
-def _unchecked_distributions() -> Iterator[None]:
+def unchecked_distributions() -> Iterator[None]:
     """torch checks every distribution's arguments, which takes longer than a small network does."""
     before = torch.distributions.Distribution._validate_args
     torch.distributions.Distribution.set_default_validate_args(False)

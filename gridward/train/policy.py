@@ -32,7 +32,7 @@ class ViewedVecEnv(VecEnvWrapper):
             action_space = spaces.Box(-1e6, 1e6, (slots,))  # the view bounds them
         elif actors > 1:
             action_space = spaces.MultiDiscrete([slots] * actors)
-        tables = {name: spaces.Box(-np.inf, np.inf, shape) for name, shape in shapes.items()}
+        tables: Any = {name: spaces.Box(-np.inf, np.inf, shape) for name, shape in shapes.items()}
         super().__init__(envs, spaces.Dict(tables), action_space)
 
     def reset(self) -> Observation:
@@ -85,6 +85,11 @@ class _ActorAndCritic(nn.Module):
 
 class _Shared:
     """Its `policy_kwargs` are the view's `per_row` and `extra`, a `width` and a `depth`."""
+
+    action_net: Any
+    value_net: Any
+    mlp_extractor: Any
+    optimizer: Any
 
     def __init__(
         self, *args: Any, per_row: int, extra: int, width: int, depth: int, **more: Any

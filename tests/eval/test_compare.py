@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from PIL import Image
 
 import gridward
 from gridward import GridwardError
+from gridward.baselines import make_agent
 from gridward.eval import Comparison, statistics
 
 
@@ -153,3 +155,29 @@ def test_watch_draws_the_episode_that_compare_played(tmp_path, results):
     episode = gridward.watch("repair", agent="rule", out=tmp_path / "a.gif", seed=3, episode=2)
     assert episode.cost == results["rule"].costs[2]
     assert Image.open(tmp_path / "a.gif").n_frames == episode.decisions + 1
+
+
+def test_an_interrupted_comparison_resumes_without_playing_anything_twice(tmp_path, results):
+    def counted(problem):
+        rule = make_agent("rule", problem)
+
+        def reset(seed):
+            begun.append(seed)
+            if len(begun) == 8:
+                raise KeyboardInterrupt
+
+        return SimpleNamespace(reset=reset, act=rule.act)
+
+    begun, request = [], {"agents": ["reference", counted], "episodes": 20, "out": tmp_path}
+    with pytest.raises(KeyboardInterrupt):
+        gridward.compare("repair", seed=3, **request)
+    with (tmp_path / "episodes.jsonl").open("a") as journal:
+        journal.write('{"agent": "counted", "epi')  # a kill in mid-line
+    for changed, message in (({"seed": 3}, "--resume"), ({"resume": True}, "seed 3, not 0")):
+        with pytest.raises(GridwardError, match=message):
+            gridward.compare("repair", **request, **changed)
+    for _ in range(2):
+        resumed = gridward.compare("repair", seed=3, resume=True, **request)
+        assert len(begun) == 21
+        assert resumed["counted"].costs == results["rule"].costs
+        assert resumed["counted"].gap_ci95 == results["rule"].gap_ci95

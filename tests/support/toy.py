@@ -1,13 +1,16 @@
 """A task from outside the package, in each kind of action space, and some agents for it."""
 
 import os
+import time
+from pathlib import Path
+from types import SimpleNamespace
 from typing import ClassVar, Literal
 
 import numpy as np
 from gymnasium import spaces
 
+from gridward.baselines import make_agent
 from gridward.envs import Column, Dynamics, Problem, Table, Task, register
-from gridward.envs.seeds import generator
 
 
 class ToyProblem(Problem):
@@ -30,7 +33,7 @@ class ToyDynamics(Dynamics):
 
     def begin(self, rows):
         for row in rows:
-            self.seen["status"][row] = (generator(self.keys[row]).uniform(0, 2), 0)
+            self.seen["status"][row] = (self.random(row).uniform(0, 2), 0)
         self.mask[:, 1:2] = 0
 
     def advance(self, rows, actions):
@@ -61,6 +64,25 @@ def registered():
 
 def first_legal(problem):
     return lambda observation, mask: int(np.argmax(mask))
+
+
+def aims_at_the_target(problem):
+    return lambda seen, mask: np.array([min(problem.decode(seen)["status"]["target"], 1), 0.0])
+
+
+def dawdles(problem):
+    """The rule, slowed down. Each episode leaves a file named after its Ray node."""
+    import ray
+
+    rule, folder = make_agent("rule", problem), Path(os.environ["HOME"], "episodes")
+    node = ray.get_runtime_context().get_node_id()
+
+    def note(seed):
+        folder.mkdir(exist_ok=True)
+        (folder / f"{node}-{seed}").touch()
+        time.sleep(0.15)
+
+    return SimpleNamespace(reset=note, act=rule.act)
 
 
 def chatty(problem):

@@ -16,9 +16,12 @@ from gridward.baselines import make_agent
 from gridward.envs import GridwardEnv
 from gridward.envs.seeds import derive_seed
 from gridward.train import Run, train
-from gridward.train.learning import build_model
+from gridward.train.model import Model
 
 toy_task = pytest.fixture(toy.registered, name="toy_task")
+
+
+QUICK = {"validation_episodes": 30, "checkpoints": 3}
 
 
 def weights(run):
@@ -33,19 +36,19 @@ def test_a_short_demo_beats_random_and_open_loop(tmp_path):
 
     run = Run.open(tmp_path / "policy")
     logged = {}
-    for name in ("policy", "reference"):
+    for name in ("policy", "rule"):
         events = EventAccumulator(str(run.folder / "tensorboard" / name)).Reload()
         logged[name] = [event.value for event in events.Scalars("validation/cost")]
     assert logged["policy"] == pytest.approx([entry["cost"] for entry in run.history])
-    assert logged["reference"] == pytest.approx([run.reference_cost] * 2)
+    assert logged["rule"] == pytest.approx([run.yardstick_cost] * 2)
 
 
 @pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "a2c", "dqn"])
 def test_the_stored_policy_is_the_best_checkpoint(tmp_path, algo):
-    run = train("repair", "small", algo=algo, steps=5000, out=tmp_path)
+    run = train("repair", "small", algo=algo, steps=4000, settings=QUICK, out=tmp_path)
     env = GridwardEnv("repair", "small")
     agent = make_agent(tmp_path, env.problem)
-    costs = [play(env, agent, derive_seed("validation", 0, index)).cost for index in range(100)]
+    costs = [play(env, agent, derive_seed("validation", 0, index)).cost for index in range(30)]
     assert np.mean(costs) == pytest.approx(run.best_cost)
     longer = train("repair", steps=run.steps_done + 1, out=tmp_path, resume=True)
     assert longer.history[:-1] == run.history
@@ -53,31 +56,31 @@ def test_the_stored_policy_is_the_best_checkpoint(tmp_path, algo):
 
 def test_a_seed_fixes_the_policy_and_training_stays_in_its_own_seeds(tmp_path):
     runs = [
-        train("repair", "small", steps=1, seed=s, out=tmp_path / n)
+        train("repair", "small", steps=1, settings=QUICK, seed=s, out=tmp_path / n)
         for n, s in zip("abc", (1, 1, 2**127), strict=True)
     ]
     a, b, c = (np.concatenate([w.ravel() for w in weights(run).values()]) for run in runs)
     assert np.array_equal(a, b)
     assert not np.array_equal(a, c)
-    env = build_model(runs[2]).get_env()
+    env = Model(runs[2]).sb3.get_env().unwrapped
     env.reset()
     assert set(env._dynamics.keys[:, 1] >> 61) == {1}
 
 
 def test_a_killed_run_resumes_from_its_checkpoint(tmp_path):
     command = [sys.executable, "-m", "gridward", "train", "repair", "--out", str(tmp_path)]
-    with subprocess.Popen([*command, "--preset", "small", "--steps", "60000"]) as process:
+    with subprocess.Popen([*command, "--preset", "small", "--steps", "30000"]) as process:
         while process.poll() is None and not (
             (tmp_path / "run.json").exists() and Run.open(tmp_path).history
         ):
             time.sleep(0.02)
         process.kill()
     killed = Run.open(tmp_path)
-    assert 0 < killed.steps_done < 60_000
+    assert 0 < killed.steps_done < 30_000
     subprocess.run([*command, "--resume"], check=True)
     finished = Run.open(tmp_path)
     assert finished.history[: len(killed.history)] == killed.history
-    assert 60_000 <= finished.steps_done < 60_000 + 4096
+    assert 30_000 <= finished.steps_done < 30_000 + 4096
     assert train("repair", out=tmp_path, resume=True).history == finished.history
 
 
@@ -87,6 +90,7 @@ def run(tmp_path_factory):
         "repair",
         "small",
         steps=1,
+        settings=QUICK | {"network": "plain"},
         out=tmp_path_factory.mktemp("run"),
         grid=pandapower.networks.case9(),
     )
@@ -101,6 +105,8 @@ def test_a_run_keeps_its_own_grid(run):
     [
         ({}, "in use"),
         ({"resume": True, "algo": "dqn"}, "started with algo maskable-ppo"),
+        ({"resume": True, "settings": {"gamma": 0.5}}, "started with gamma 1.0"),
+        ({"resume": True, "imitate": "mpc"}, "started with imitate None"),
         ({"resume": True, "crews": 2}, "started with crews 1"),
         ({"resume": True, "preset": "paper"}, "started with preset small"),
     ],
@@ -112,7 +118,7 @@ def test_a_run_is_never_overwritten_or_changed_midway(run, arguments, message):
     assert (run.folder / "run.json").read_bytes() == before
 
 
-def test_a_policy_says_when_it_does_not_fit(run):
+def test_a_plain_policy_says_when_it_does_not_fit(run):
     with pytest.raises(GridwardError, match=r"trained with observations .*\[4, 10\]"):
         gridward.compare("repair", agents=[run.folder])
 

@@ -120,7 +120,7 @@ def _paths(
                     if through < distance[far] - 1e-12:
                         distance[far], way[far], changed = through, k, True
         for bus in np.flatnonzero((distance > 0) & (distance < np.inf) & (value > 0)):
-            at = bus
+            at = int(bus)
             while at >= 0:
                 k = way[at]
                 for used in (at, buses + k):

@@ -11,7 +11,6 @@ import numpy as np
 from gridward.envs.cascade.problem import MOST_LOADING, CascadeProblem
 from gridward.envs.cascade.scenario import Scenario, draw_scenario
 from gridward.envs.dynamics import Dynamics
-from gridward.envs.seeds import generator
 from gridward.grid.cascade.simulator import PICKUP, State, command, elapse, overloaded, strike
 from gridward.grid.cascade.telemetry import count_islands, look
 
@@ -40,7 +39,7 @@ class CascadeDynamics(Dynamics[CascadeProblem]):
 
     def begin(self, rows: np.ndarray) -> None:
         for row in rows:
-            scenario = draw_scenario(self.problem, generator(self.keys[row]))
+            scenario = draw_scenario(self.problem, self.random(row))
             state = strike(self.problem.system, scenario.failed)
             self.episodes[row] = Cascade(scenario, state, state.out.copy(), ~scenario.failed)
             self._publish(row)

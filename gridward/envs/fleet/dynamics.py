@@ -4,6 +4,8 @@ Action 3k inspects asset k, 3k + 1 maintains it, and 3k + 2 hardens it. The last
 round: half a year passes, and whatever breaks is renewed at once, outside the budget.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -11,7 +13,6 @@ from gridward.compiled import kernel
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.fleet.problem import HARDEN, INSPECT, MAINTAIN, FleetProblem
 from gridward.envs.fleet.scenario import Scenario, draw_scenario, select
-from gridward.envs.seeds import generator
 from gridward.hazards.wear import LEVELS
 
 ASSET = np.dtype([(name, np.int64) for name in ("level", "node", "timer", "inspected")])
@@ -56,7 +57,7 @@ class FleetDynamics(Dynamics[FleetProblem]):
 
     def begin(self, rows: np.ndarray) -> None:
         for row in rows:
-            self.load(row, draw_scenario(self.problem, generator(self.keys[row])))
+            self.load(row, draw_scenario(self.problem, self.random(row)))
         self.publish(rows)
 
     def load(self, row: int, scenario: Scenario) -> None:
@@ -73,6 +74,9 @@ class FleetDynamics(Dynamics[FleetProblem]):
         for row in _work(rows, actions, *terms, *state, self.cost):
             self._close_round(row)
         self.publish(rows)
+
+    def caches(self) -> tuple[Any, ...]:
+        return (self.problem.delivery[0],)
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         accounts, discounts = self.accounts[rows], self.problem.discounts

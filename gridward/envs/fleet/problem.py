@@ -155,12 +155,12 @@ class FleetProblem(AssetProblem):
 
     def overlap_costs(self, damaged: np.ndarray) -> np.ndarray:
         """For each row of flags: the value of load that those assets cut together and not apart."""
-        delivery, alone_mw = self._delivery
+        delivery, alone_mw = self.delivery
         together_mw = delivery.served_mw() - delivery.served_each_mw(self._outages(damaged))
         return self.voll * self.overlap_hours * np.maximum(together_mw - damaged @ alone_mw, 0.0)
 
     @cached_property
-    def _delivery(self) -> tuple[LoadDelivery, np.ndarray]:
+    def delivery(self) -> tuple[LoadDelivery, np.ndarray]:
         """The grid at mean load, and the load that each asset's loss cuts off."""
         buses = self.grid.buses
         buses = replace(buses, load_mw=buses.load_mw * rts_load().mean())

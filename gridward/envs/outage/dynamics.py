@@ -13,7 +13,6 @@ from gridward.compiled import kernel
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.outage.problem import MOST_EVIDENCE, OutageProblem
 from gridward.envs.outage.scenario import Scenario, Scenarios
-from gridward.envs.seeds import generator
 from gridward.grid.network import Grid
 
 LEAST_NOISE = 1e-4  # of the mean injection; observations are not exact below it
@@ -57,7 +56,7 @@ class OutageDynamics(Dynamics[OutageProblem]):
     def begin(self, rows: np.ndarray) -> None:
         problem = self.problem
         for row in rows:
-            scenario: Scenario = self._scenarios.draw(generator(self.keys[row]))
+            scenario: Scenario = self._scenarios.draw(self.random(row))
             flow_mw, change_mw = flows_and_change(
                 problem.grid, scenario.angles, problem.flow == "ac"
             )

@@ -63,7 +63,7 @@ class OutageProblem(Problem):
                 f"min_outages, {self.min_outages}, exceeds max_outages, {self.max_outages}"
             )
         if islands(grid).any():
-            raise ValueError(f"{grid.name} must be connected")
+            raise ValueError(f"{grid.name} is in several islands, and must be connected")
         if not len(self.candidates):
             raise ValueError(f"{grid.name} is radial, so no line can trip and leave it connected")
         if not _often_connected(grid, self.pattern, self.candidates, self.max_outages):

@@ -15,7 +15,6 @@ from gridward.envs.dynamics import Dynamics
 from gridward.envs.patrol.coverage import holds_in_cycle, worst_ages
 from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, FUEL_UNITS, PatrolProblem
 from gridward.envs.patrol.scenario import draw_scenario, usual_scenario
-from gridward.envs.seeds import generator
 
 NOWHERE = -1
 
@@ -68,7 +67,7 @@ class PatrolDynamics(Dynamics[PatrolProblem]):
         self.last_visit[rows] = self.visits[rows] = 0
         for row in rows:
             if problem.load_spread or problem.failure_chance:
-                scenario = draw_scenario(problem, generator(self.keys[row]))
+                scenario = draw_scenario(problem, self.random(row))
             total, uavs = scenario.weights.sum(), self.uavs[row]
             self.episodes[row], self.points["weight"][row] = (
                 (0, total, total, total, 0, 0, 0),

@@ -5,6 +5,7 @@ Action 8 moves on to the next job. After the last job the storm comes.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from gridward.envs.operation import BOOKS, Operator
 from gridward.envs.preparation.problem import NEXT_JOB, STRIDES, PreparationProblem
 from gridward.envs.preparation.recourse import deadlines, operate, place_work
 from gridward.envs.preparation.scenario import Scenario, draw_scenario
-from gridward.envs.seeds import generator
 
 
 @dataclass
@@ -43,7 +43,7 @@ class PreparationDynamics(Dynamics[PreparationProblem]):
     def begin(self, rows: np.ndarray) -> None:
         problem, count = self.problem, self.problem.jobs
         for row in rows:
-            scenario = draw_scenario(problem, generator(self.keys[row]))
+            scenario = draw_scenario(problem, self.random(row))
             forecast, jobs, units = (
                 scenario.forecast,
                 self.seen["jobs"][row],
@@ -91,6 +91,9 @@ class PreparationDynamics(Dynamics[PreparationProblem]):
             if episode.job == self.problem.jobs:
                 self._strike(row)
             self._publish(row)
+
+    def caches(self) -> tuple[Any, ...]:
+        return (self.operator,)
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         figures = [self.episodes[row].figures for row in rows]

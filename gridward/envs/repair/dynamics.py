@@ -5,6 +5,8 @@ to end. The last action waits for the next ground survey to finish. Time then ru
 free again, or to the end of the last repair once every line has a crew.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -13,7 +15,6 @@ from gridward.envs.repair.losses import Losses
 from gridward.envs.repair.problem import MOST_COMPONENTS, RepairProblem
 from gridward.envs.repair.scenario import Scenario, draw_damage
 from gridward.envs.repair.survey import importance_order, schedule_survey
-from gridward.envs.seeds import generator
 
 NOBODY = -1
 
@@ -68,7 +69,7 @@ class RepairDynamics(Dynamics[RepairProblem]):
 
     def begin(self, rows: np.ndarray) -> None:
         problem = self.problem
-        damages = [draw_damage(problem, generator(self.keys[row])) for row in rows]
+        damages = [draw_damage(problem, self.random(row)) for row in rows]
         orders = importance_order(self._ranking, np.array([damage.branch for damage in damages]))
         for row, damage, order in zip(rows, damages, orders, strict=True):
             lines, components = self.lines[row], self.components[row]
@@ -96,6 +97,9 @@ class RepairDynamics(Dynamics[RepairProblem]):
             loss_mw = self._losses.each_loss_mw(self._branches[moving], repaired)
             _record_loss(moving, loss_mw, self.episodes, self.lines)
         self._publish(rows)
+
+    def caches(self) -> tuple[Any, ...]:
+        return self._losses.delivery, self._ranking.delivery
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         lines, episodes = self.lines[rows], self.episodes[rows]

@@ -5,13 +5,14 @@ commit, J + 1 moves on with its own, and J + 2 + u switches unit u. If it may no
 job can start pass by themselves.
 """
 
+from typing import Any
+
 import numpy as np
 
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.operation import BOOKS, Operator
 from gridward.envs.restoration.problem import OVERTIME, RestorationProblem
 from gridward.envs.restoration.scenario import Scenario, draw_scenario
-from gridward.envs.seeds import generator
 
 NEVER = 10**6
 
@@ -108,7 +109,7 @@ class RestorationDynamics(Dynamics[RestorationProblem]):
 
     def begin(self, rows: np.ndarray) -> None:
         for row in rows:
-            scenario = draw_scenario(self.problem, generator(self.keys[row]))
+            scenario = draw_scenario(self.problem, self.random(row))
             episode = self.episodes[row] = Restoration(self.problem, self.operator, scenario)
             jobs = self.seen["jobs"][row]
             jobs["part"], jobs["crews"], jobs["estimate_h"] = (
@@ -129,6 +130,9 @@ class RestorationDynamics(Dynamics[RestorationProblem]):
             episode.act(action)
             self.cost[row], self.done[row] = episode.cost, episode.done
             self._publish(row, action < self.problem.jobs + 2)
+
+    def caches(self) -> tuple[Any, ...]:
+        return (self.operator,)
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         figures = [self.episodes[row].metrics() for row in rows]

@@ -7,7 +7,6 @@ import numpy as np
 
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.scada.problem import ScadaProblem
-from gridward.envs.seeds import generator
 from gridward.grid.cascade.design import PENNY, Design, components
 from gridward.grid.cascade.loop import OUTCOME, run_cascades
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE
@@ -61,7 +60,7 @@ class ScadaDynamics(Dynamics[ScadaProblem]):
                 self.links[row, link] = CARRIER + kind
                 self._publish(row)
             if kind == 2 or not self.mask[row, :-1].any():
-                events = problem.draw_events(generator(self.keys[row]), problem.cascades)
+                events = problem.draw_events(self.random(row), problem.cascades)
                 self.outcomes[row] = run_cascades(
                     problem.system, problem.routes, self.links[row], problem.control(), *events
                 )

@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 
 from gridward.envs.cascade.problem import CascadeProblem
-from gridward.eval.speed.measures import Target, pandapower_calls, rates
+from gridward.eval.speed.measures import Target, faster_than_grid2op, pandapower_calls, rates
 from gridward.grid.cascade.simulator import settle, strike
 
 
@@ -20,11 +20,12 @@ def targets(seconds: float) -> list[Target]:
 
     stages, flows = rates(seconds, stage, pandapower_calls("rundcpp", "case118"))
     return [
+        faster_than_grid2op("cascade", seconds),
         Target(
             "Cascade stage on 118 buses, times faster than rundcpp",
             stages / flows,
             "at least",
             50,
             f"islands, rebalancing and flow in {1e6 / stages:.1f} µs against {1e3 / flows:.1f} ms",
-        )
+        ),
     ]

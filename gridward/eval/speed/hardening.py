@@ -16,6 +16,6 @@ def targets(seconds: float) -> list[Target]:
             solve(HardeningProblem(**parameters, climate=climate))
             slowest = max(slowest, time.perf_counter() - began)
     return [
-        *against_cartpole("gridward/Hardening-v0", seconds, single=1, vector=0.5),
+        *against_cartpole("gridward/Hardening-v0", seconds, single=1, vector=1),
         Target("Solving a case of the thesis, seconds", slowest, "at most", 1, "slowest of 12"),
     ]

@@ -3,7 +3,7 @@
 import multiprocessing
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -14,9 +14,14 @@ from typing import Any, Literal
 
 import gymnasium
 
+from gridward.envs.registry import Case, Task, make_case
+from gridward.envs.single import GridwardEnv
+from gridward.eval.report import Listing
 from gridward.grid.ac import quiet_pandapower
+from gridward.pool import die_with_parent
 
 ROUNDS = 9
+GRID2OP_STEPS = 170  # a second, with LightSim2Grid on 118 buses, on two cores of a cloud machine
 Work = Callable[[], int]  # does something, and says how many units of it
 
 
@@ -33,6 +38,9 @@ class Target:
         return (
             self.measured >= self.limit if self.side == "at least" else self.measured <= self.limit
         )
+
+
+Section = tuple[Listing, list[tuple[str, Target]]]  # a table, and targets with their tasks
 
 
 def rates(seconds: float, *works: Work) -> list[float]:
@@ -128,16 +136,44 @@ def pandapower_calls(function: str, case: str) -> Work:
     return call
 
 
-def in_own_process(job: Callable[[], Any]) -> tuple[Any, float]:
-    """A job's result, and the peak memory in MB of a new process that did nothing else."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(job).result(), pool.submit(_peak_mb).result()
+def faster_than_grid2op(task: str, seconds: float) -> Target:
+    env = GridwardEnv(task, "ranked")
+    [rate] = rates(seconds, stepping(uncached(env) or env))
+    name = f"Steps on 118 buses, times Grid2Op's {GRID2OP_STEPS}"
+    return Target(name, rate / GRID2OP_STEPS, "at least", 5, f"{rate:,.0f} a second, cold")
 
 
-def _peak_mb() -> float:
+def uncached(env: Any) -> Any:
+    """The env with its caches of solved flows turned off, or None if it has none."""
+    dynamics = getattr(env, "_dynamics", None)
+    caches = dynamics.caches() if dynamics else ()
+    for cache in caches:
+        cache.cache_size = 0
+    return env if caches else None
+
+
+def ranked_case(task: Task) -> Case:
+    return make_case(task, "ranked" if "ranked" in task.presets else None)
+
+
+def in_own_processes(
+    jobs: Sequence[Callable[[], Any]], side_by_side: int = 1
+) -> list[tuple[Any, float]]:
+    """Each job's result, and the peak memory in MB of a new process that did nothing else."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(side_by_side, context, die_with_parent, max_tasks_per_child=1) as pool:
+        return list(pool.map(_with_peak, jobs))
+
+
+def _with_peak(job: Callable[[], Any]) -> tuple[Any, float]:
+    return job(), memory_mb("VmHWM")
+
+
+def memory_mb(figure: Literal["VmRSS", "VmHWM"]) -> float:
+    """This process's memory now, or at its peak. Without Linux's /proc, always the peak."""
     status = Path("/proc/self/status")
-    if status.exists():  # on Linux, getrusage would report the parent's peak
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    if status.exists():  # getrusage would report the parent's peak
+        return int(status.read_text().split(f"{figure}:")[1].split()[0]) * 1024 / 1e6
     import resource
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

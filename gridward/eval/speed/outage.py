@@ -9,7 +9,7 @@ from gridward.baselines.outage.agents import read_evidence
 from gridward.baselines.outage.evolution import run_search
 from gridward.baselines.outage.inference import Inference
 from gridward.envs.single import GridwardEnv
-from gridward.eval.speed.measures import Target, pandapower_calls, rates
+from gridward.eval.speed.measures import Target, faster_than_grid2op, pandapower_calls, rates
 
 
 def targets(seconds: float) -> list[Target]:
@@ -35,6 +35,7 @@ def targets(seconds: float) -> list[Target]:
     inferred, searched = rates(seconds, infer, search)
     resets, flows = rates(seconds, reset, pandapower_calls("rundcpp", "case118"))
     return [
+        faster_than_grid2op("outage", seconds),
         Target(
             "Most probable set on 118 buses, ms", 1e3 / inferred, "at most", 20, "mean of 20 cases"
         ),

@@ -1,21 +1,23 @@
 """The speed and memory targets of `repair`."""
 
 from gridward.envs.registry import make_case
-from gridward.envs.repair.losses import Losses
 from gridward.envs.single import GridwardEnv
 from gridward.eval.speed.measures import (
     Target,
-    in_own_process,
+    in_own_processes,
     pandapower_calls,
     rates,
     stepping,
+    uncached,
 )
 from gridward.eval.workers import Player
 
 
 def targets(seconds: float) -> list[Target]:
-    ours, theirs = rates(seconds, stepping(_uncached_env()), pandapower_calls("rundcopp", "case39"))
-    solve_seconds, peak_mb = in_own_process(_solve_15_lines)
+    ours, theirs = rates(
+        seconds, stepping(uncached(GridwardEnv("repair"))), pandapower_calls("rundcopp", "case39")
+    )
+    [(solve_seconds, peak_mb)] = in_own_processes([_solve_15_lines])
     timings = f"{1e3 / ours:.3f} ms against {1e3 / theirs:.1f} ms"
     return [
         Target(
@@ -30,14 +32,6 @@ def targets(seconds: float) -> list[Target]:
         ),
         Target("Exact optimum for 15 lines, peak MB", peak_mb, "at most", 1000, "whole process"),
     ]
-
-
-def _uncached_env() -> GridwardEnv:
-    env = GridwardEnv("repair")
-    for part in vars(env._dynamics).values():
-        if isinstance(part, Losses):
-            part.delivery.cache_size = 0
-    return env
 
 
 def _solve_15_lines() -> float:

@@ -1,17 +1,24 @@
 """The speed and memory targets of `restoration`."""
 
-from typing import Any
-
 from gridward.envs.registry import make_case
 from gridward.envs.single import GridwardEnv
-from gridward.eval.speed.measures import Target, in_own_process, pandapower_calls, rates, stepping
+from gridward.eval.speed.measures import (
+    Target,
+    faster_than_grid2op,
+    in_own_processes,
+    pandapower_calls,
+    rates,
+    stepping,
+    uncached,
+)
 from gridward.eval.workers import Player
 
 
 def targets(seconds: float) -> list[Target]:
-    (solve_seconds, gap), peak_mb = in_own_process(_solve_paper)
+    [((solve_seconds, gap), peak_mb)] = in_own_processes([_solve_paper])
     return [
         uncached_step("restoration", seconds),
+        faster_than_grid2op("restoration", seconds),
         Target("milp on paper, % above its proven bound", 100 * gap, "at most", 1, "as played"),
         Target("milp on paper, seconds", solve_seconds, "at most", 300, "125 crews"),
         Target("milp on paper, peak MB", peak_mb, "at most", 4000, "whole process"),
@@ -19,8 +26,7 @@ def targets(seconds: float) -> list[Target]:
 
 
 def uncached_step(task: str, seconds: float) -> Target:
-    env: Any = GridwardEnv(task, "ranked")
-    env._dynamics.operator.cache_size = 0
+    env = uncached(GridwardEnv(task, "ranked"))
     ours, theirs = rates(seconds, stepping(env), pandapower_calls("rundcopp", "case118"))
     timings = f"{1e3 / ours:.2f} ms against {1e3 / theirs:.0f} ms"
     return Target(

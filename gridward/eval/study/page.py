@@ -80,7 +80,7 @@ def _headline(outcomes: list[Outcome]) -> Listing:
             outcome.shipped,
             outcome.of_kind("reference"),
         )
-        row: list[Cell] = [outcome.main.task, rule and rule.gap]
+        row: list[Cell] = [outcome.main.task, rule.gap if rule else None]
         row += [float(np.mean(each)) if each else None for each in gaps]
         if shipped and reference:
             row += [f"{show(shipped.gap, '+.1%')} ({shipped.training})"]

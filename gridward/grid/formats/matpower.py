@@ -128,7 +128,7 @@ def prices(path: Path, gencost: np.ndarray, capacity_mw: np.ndarray) -> np.ndarr
     """Each generator's mean cost per MWh at full output, less the fixed part."""
     if len(gencost) not in (len(capacity_mw), 2 * len(capacity_mw)) or gencost.shape[1] < 4:
         raise GridwardError(f"{path}: gencost must have a full row for each generator.")
-    found = []
+    found: list[Any] = []
     for k, (row, full_mw) in enumerate(zip(gencost, capacity_mw, strict=False), 1):
         model, count, terms = row[0], row[3], row[4:]
         count *= 2 if model == _PIECEWISE else 1

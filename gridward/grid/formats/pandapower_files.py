@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from gridward.errors import GridwardError
+from gridward.grid.ac import quiet_pandapower
 from gridward.grid.completion import check_size
-from gridward.grid.importer import from_pandapower, quiet
+from gridward.grid.importer import from_pandapower
 from gridward.grid.network import Grid
 from gridward.tables import MAX_BYTES, header_name, read_bytes, read_text
 
@@ -158,7 +159,7 @@ def _converted(path: Path, net: Any, source: str, stated: dict[str, Any]) -> Gri
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
-        with quiet():
+        with quiet_pandapower():
             yield
     except GridwardError:
         raise
