@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint install results
+.PHONY: demo test test-oldest lint install results
 
 demo: $(INSTALLED)
 	$(BIN)/gridward demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -q -n 2
+
+# The env contract under the oldest Gymnasium that we allow. `test` has the newest.
+test-oldest: $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --upgrade \
+		--target .venv/oldest gymnasium==1.2.2
+	PYTHONPATH=.venv/oldest $(BIN)/pytest -q -n 2 tests/envs/test_contract.py -k "Small and not picture"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -15,7 +15,15 @@ if TYPE_CHECKING:
     from gridward.baselines.outage.identify import identify_outages
     from gridward.config import read_config
     from gridward.envs.registry import make_problem
-    from gridward.eval import (
+    from gridward.eval.speed import bench
+    from gridward.eval.comparing import compare
+    from gridward.eval.demonstration import demo
+    from gridward.eval.listing import list_tasks
+    from gridward.eval.plans import plan
+    from gridward.eval.recording import record
+    from gridward.eval.papers import reproduce
+    from gridward.eval.study import results
+    from gridward.eval.animation import watch
         bench,
         compare,
         demo,
@@ -30,20 +38,20 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Agent": "gridward.agents",
-    "bench": "gridward.eval",
-    "compare": "gridward.eval",
-    "demo": "gridward.eval",
+    "bench": "gridward.eval.speed",
+    "compare": "gridward.eval.comparing",
+    "demo": "gridward.eval.demonstration",
     "describe_grid": "gridward.grid",
     "identify_outages": "gridward.baselines.outage.identify",
-    "list_tasks": "gridward.eval",
+    "list_tasks": "gridward.eval.listing",
     "load_grid": "gridward.grid",
     "make_problem": "gridward.envs.registry",
-    "plan": "gridward.eval",
+    "plan": "gridward.eval.plans",
     "read_config": "gridward.config",
-    "record": "gridward.eval",
-    "reproduce": "gridward.eval",
-    "results": "gridward.eval",
-    "watch": "gridward.eval",
+    "record": "gridward.eval.recording",
+    "reproduce": "gridward.eval.papers",
+    "results": "gridward.eval.study",
+    "watch": "gridward.eval.animation",
 }
 
 __all__ = [

@@ -1,14 +1,32 @@
 """How inner loops are compiled."""
 
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
+
+def _can_cache() -> bool:
+    """numba caches beside the source, or else in the user's cache folder. Both may be read-only."""
+    try:
+        njit(cache=True)(_can_cache)
+    except RuntimeError:
+        return False
+    return True
+
+
+jit: Any = partial(njit, cache=_can_cache())
 # For a function that allocates no array. Without numba's reference counting, which is atomic and
 # happens for every array that a helper is handed, such a loop runs up to three times as fast.
-kernel = njit(cache=True, error_model="numpy", _nrt=False)
+kernel = jit(error_model="numpy", _nrt=False)
+
+
+@jit(inline="always")
+def place(index: int) -> int:
+    """An index that is never negative. Knowing that, the compiler drops its wrap-around checks."""
+    return index & 0x7FFFFFFF
 
 
 @intrinsic

@@ -1,22 +1,22 @@
-"""The package's shape: its layers, its public names, and its manual."""
+"""The package's shape: its layers, its public names, and its wheel."""
 
 import ast
 import importlib
+import os
 import re
-import runpy
+import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import gridward
-from gridward.envs.registry import TASKS, make_case
 from gridward.files import write_atomically
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["grid", "hazards", "envs", "agents", "baselines", "train", "eval", "cli"]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_imports_point_one_way():
@@ -36,28 +36,6 @@ def test_the_api_page_lists_every_public_name():
             assert re.search(f"`{name}[`(]", page), name
 
 
-@pytest.mark.parametrize("task", list(TASKS))
-def test_a_tasks_page_names_its_parameters_columns_presets_and_agents(task):
-    page, problem = (ROOT / f"docs/tasks/{task}.md").read_text(), make_case(task).problem
-    listed = next(each for each in gridward.list_tasks() if each["name"] == task)
-    names = [
-        *listed["parameters"],
-        *(part["name"] for part in listed["presets"] + listed["agents"]),
-    ]
-    names += [column for table in problem.observation_tables().values() for column in table.columns]
-    assert [name for name in names if f"`{name}`" not in page] == []
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_links_lead_somewhere_and_its_python_runs(page, tmp_path, monkeypatch):
-    text = page.read_text()
-    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
-    monkeypatch.chdir(tmp_path)
-    Path("page.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)))
-    runpy.run_path("page.py")
-
-
 def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     def disk_full(descriptor):
         raise OSError(28, "No space left on device")
@@ -69,7 +47,36 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
-def test_an_example_runs_and_prints_its_result(example, tmp_path):
-    printed = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True)
-    assert re.search(r"[1-9]", printed)
+def test_the_wheel_works_from_outside_the_checkout_without_writing_to_itself(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(
+        ROOT / "gridward", source / "gridward", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    build = "import setuptools.build_meta as b; b.build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+    zipfile.ZipFile(next(source.glob("dist/*.whl"))).extractall(site)
+    wanted, shipped = (
+        {p.relative_to(top) for p in top.glob("gridward/**/*.*")} for top in (source, site)
+    )
+    assert shipped == wanted
+
+    # Files where the cache folders would go keep even root from writing there.
+    for folder in {path.parent for path in site.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    script = (
+        "import gridward; print(gridward.__file__);"
+        "print(gridward.compare('maintenance', 'ranked', agents='pretrained').agents[0].cost)"
+    )
+    environment = os.environ | nowhere | {"PYTHONPATH": str(site)}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
+    )
+    place, cost = printed.split()
+    assert Path(place).is_relative_to(site)
+    assert (
+        float(cost) == gridward.compare("maintenance", "ranked", agents="pretrained").agents[0].cost
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from gridward.compiled import kernel
+from gridward.compiled import kernel, place
 from gridward.envs.problem import ActionSpace
 from gridward.errors import GridwardError
 
@@ -87,15 +87,16 @@ def _admit_choices(
     fallback: np.ndarray,
     illegal: np.ndarray,
 ) -> int:
-    for row in rows:
-        for d in range(actions.shape[1]):
-            if not 0 <= actions[row, d] < offsets[d + 1] - offsets[d]:
+    for d in range(actions.shape[1]):
+        choices = offsets[d + 1] - offsets[d]
+        for row in rows:
+            if not 0 <= actions[place(row), d] < choices:
                 return row
-    for row in rows:
-        for d in range(actions.shape[1]):
-            masked = (
-                1 - mask[row, offsets[d] + actions[row, d]]
-            )  # arithmetic beats a coin-toss branch
+    for d in range(actions.shape[1]):
+        for each in rows:
+            row = place(each)
+            # Arithmetic beats a branch that is a coin toss.
+            masked = 1 - mask[row, place(offsets[d] + actions[row, d])]
             actions[row, d] += masked * (fallback[row, d] - actions[row, d])
             illegal[row] += masked
     return -1

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from gridward.compiled import kernel
 from gridward.envs.actions import Actions
 from gridward.envs.observations import Observation
 from gridward.envs.problem import Problem
@@ -88,8 +89,7 @@ class Dynamics(ABC, Generic[P]):
 
     def restart(self, rows: np.ndarray) -> None:
         """Start the next episode in each of `rows`."""
-        self.keys[rows, 2] += 1
-        self.cost[rows] = self.illegal[rows] = self.done[rows] = False
+        _turn_over(rows, self.keys, self.cost, self.illegal, self.done)
         self.begin(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
@@ -128,3 +128,12 @@ class Dynamics(ABC, Generic[P]):
     def __getstate__(self) -> dict[str, Any]:
         # A copied view would no longer follow the array behind it.
         return {name: value for name, value in self.__dict__.items() if name != "_views"}
+
+
+@kernel
+def _turn_over(
+    rows: np.ndarray, keys: np.ndarray, cost: np.ndarray, illegal: np.ndarray, done: np.ndarray
+) -> None:
+    for row in rows:
+        keys[row, 2] += np.uint64(1)
+        cost[row], illegal[row], done[row] = 0.0, 0, False

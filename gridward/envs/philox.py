@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from gridward.compiled import jit
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
 _INCREMENTS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
@@ -25,7 +27,7 @@ def _high_product(_: Any, a: Any, b: Any) -> Any:
     return types.uint64(types.uint64, types.uint64), build
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def uniforms(keys: np.ndarray, row: int, block: int) -> tuple[float, float, float, float]:
     """Numbers 4 * block to 4 * block + 3 of `seeds.generator(keys[row]).random()`."""
     k0, k1 = keys[row, 0], keys[row, 1]
@@ -41,12 +43,12 @@ def uniforms(keys: np.ndarray, row: int, block: int) -> tuple[float, float, floa
     return _unit(c0), _unit(c1), _unit(c2), _unit(c3)
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _unit(word: np.uint64) -> float:
     return float(np.int64(word >> np.uint64(11))) * 2.0**-53
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def pick(chances: np.ndarray, row: int, draw: float) -> int:
     """The outcome that a uniform `draw` selects from `chances[row]`."""
     passed = 0

@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from gridward.compiled import jit
 from gridward.envs.observations import Observation
 from gridward.envs.picture import RENDER_METADATA, check_render_mode, picture
 from gridward.envs.registry import Case, make_case
@@ -43,7 +44,7 @@ class GridwardVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._dynamics = self._case.dynamics(num_envs)
         self._scale = self.problem.cost_scale
-        self._paid = np.zeros(num_envs)
+        self._everyone = np.ones(num_envs, dtype=bool)
 
     def reset(
         self,
@@ -60,7 +61,7 @@ class GridwardVectorEnv(VectorEnv):
         if len(seeds) != self.num_envs:
             raise GridwardError(f"Got {len(seeds)} seeds for {self.num_envs} envs.")
         self._dynamics.reset(seeds)
-        self._paid = np.zeros(self.num_envs)
+        self._paid, self._ended = np.zeros(self.num_envs), self._dynamics.all_rows[:0]
         return self._dynamics.observe(), self._info()
 
     def step(
@@ -69,24 +70,20 @@ class GridwardVectorEnv(VectorEnv):
         dynamics = self._dynamics
         if not dynamics.started:
             raise ResetNeeded("No episode is running. Call reset() first.")
-        finished = dynamics.done.nonzero()[0]
+        finished = self._ended
         playing = (~dynamics.done).nonzero()[0] if len(finished) else dynamics.all_rows
         if len(playing):
             dynamics.step(playing, dynamics.actions.as_rows(actions, self.num_envs))
-        rewards = (self._paid - dynamics.cost) / self._scale
-        self._paid = dynamics.cost.copy()
+        rewards, ended = _settle(finished, self._paid, dynamics.cost, dynamics.done, self._scale)
         if len(finished):
             dynamics.restart(finished)
-            self._paid[finished] = 0.0
 
-        info, ended = self._info(), dynamics.done.nonzero()[0]
+        info, done, self._ended = self._info(), dynamics.done, ended
         if len(ended):
             for name, values in dynamics.results(ended).items():
-                info[name] = np.zeros(self.num_envs, dtype=values.dtype)
-                info[name][ended] = values
-                info[f"_{name}"] = dynamics.done.copy()
-        truncated = np.zeros(self.num_envs, dtype=bool)
-        return dynamics.observe(), rewards, dynamics.done.copy(), truncated, info
+                spread = info[name] = np.zeros(self.num_envs, values.dtype)
+                spread[ended], info["_" + name] = values, done.copy()
+        return dynamics.observe(), rewards, done.copy(), np.zeros(self.num_envs, bool), info
 
     def action_masks(self) -> np.ndarray:
         """The legal choices as booleans, one flat row per env."""
@@ -98,5 +95,17 @@ class GridwardVectorEnv(VectorEnv):
         return tuple(picture(self._case, self._dynamics, row) for row in range(self.num_envs))
 
     def _info(self) -> dict[str, Any]:
-        everyone = np.ones(self.num_envs, dtype=bool)
-        return {"action_mask": self._dynamics.mask.copy(), "_action_mask": everyone}
+        return {"action_mask": self._dynamics.mask.copy(), "_action_mask": self._everyone.copy()}
+
+
+@jit(error_model="numpy")
+def _settle(
+    finished: np.ndarray, paid: np.ndarray, cost: np.ndarray, done: np.ndarray, scale: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The step's rewards, and the rows that it ended. `finished` are about to start again."""
+    rewards = (paid - cost) / scale
+    for row in range(len(paid)):
+        paid[row] = cost[row]
+    for row in finished:
+        paid[row], done[row] = 0.0, False
+    return rewards, np.flatnonzero(done)

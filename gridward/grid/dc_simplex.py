@@ -9,9 +9,8 @@ which takes over in the rare case that this method gives up.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.grid.dual_simplex import (
     TOLERANCE_MW,
     Simplex,
@@ -51,7 +50,7 @@ def limits_of(grid: Grid) -> Limits:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarray:
     """The most MW that can be served under each row of `outages`, or NaN on giving up."""
     lp, network = _allocate(pattern, limits)
@@ -67,7 +66,7 @@ def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarr
     return served
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Each unit's injection at the least `cost` per MW injected, or NaN on giving up."""
     lp, network = _allocate(pattern, limits)
@@ -92,7 +91,7 @@ def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarr
     )
 
 
-@njit(cache=True)
+@jit()
 def _allocate(pattern: Pattern, limits: Limits) -> tuple[Simplex, _Network]:
     buses, units = len(pattern.order), len(limits.unit_bus)
     rows = min(units, buses) + min(len(limits.rating_mw), _MAX_RATED_ROWS) + 1
@@ -157,7 +156,7 @@ def _start(lp: Simplex, limits: Limits, island: np.ndarray, work: np.ndarray) ->
     return rows
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _inject(
     pattern: Pattern, limits: Limits, out: np.ndarray, unit_mw: np.ndarray, bus_mw: np.ndarray
 ) -> None:
@@ -170,7 +169,7 @@ def _inject(
             bus_mw[pattern.branch[k, 1]] -= pattern.susceptance[k] * limits.shift_rad[k]
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _worst_overload(
     pattern: Pattern, limits: Limits, out: np.ndarray, angle: np.ndarray
 ) -> tuple[int, float]:

@@ -7,9 +7,8 @@ Variables are numbered: first the units (generation or load at a bus), then one 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 
 TOLERANCE_MW = 1e-8
 _SMALLEST_PIVOT = 1e-9
@@ -25,7 +24,7 @@ class Simplex(NamedTuple):
     high: np.ndarray
 
 
-@njit(cache=True)
+@jit()
 def allocate(rows: int, units: int) -> Simplex:
     numbers = (np.empty(units + rows), np.empty(units + rows), np.empty(units + rows))
     variables = (np.empty(units, np.int64), np.empty(rows, np.int64))
@@ -84,7 +83,7 @@ def restore_bounds(lp: Simplex, rows: int) -> bool:
     return False
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@jit(error_model="numpy", inline="always")
 def exchange(lp: Simplex, rows: int, row: int, column: int) -> None:
     """Swap a row's basic variable with a column's."""
     tableau, columns = lp.tableau, len(lp.reduced_cost)

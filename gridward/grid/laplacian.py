@@ -10,9 +10,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.grid.network import Grid
 
 
@@ -128,7 +127,7 @@ def solve_angles(pattern: Pattern, pivot: np.ndarray, entry: np.ndarray, value: 
         value[bus] = own
 
 
-@njit(cache=True)
+@jit()
 def draw_outage(
     pattern: Pattern,
     candidates: np.ndarray,
@@ -146,7 +145,7 @@ def draw_outage(
     return not island.any()
 
 
-@njit(cache=True)
+@jit()
 def connected_share(
     pattern: Pattern, candidates: np.ndarray, count: int, trials: int, random: np.random.Generator
 ) -> float:

@@ -1,36 +1,20 @@
 import json
-import sys
 
 import pytest
 
-from gridward.cli import main
 
-
-@pytest.fixture
-def gridward(monkeypatch, capfd, tmp_path):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["gridward", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return (stop.value.code, *capfd.readouterr())
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    return run
-
-
-def test_list_shows_ids_and_aliases(gridward):
-    code, text, _ = gridward("list")
+def test_list_shows_ids_and_aliases(cli):
+    code, text, _ = cli("list")
     assert code == 0
     assert "gridward/Repair-Ranked-v0" in text
-    agents = json.loads(gridward("list", "repair", "--json")[1])["tasks"][0]["agents"]
+    agents = json.loads(cli("list", "repair", "--json")[1])["tasks"][0]["agents"]
     assert {a["name"]: a["aliases"] for a in agents}["mpc"] == ["reference"]
 
 
-def test_grid_without_table_2(gridward):
+def test_grid_without_table_2(cli):
     command = ("grid", "ieee39", "--without", "3-4,3-18,14-15,15-16,16-17,16-19,17-18")
-    assert "5,776.2 of 6,254.2 MW" in gridward(*command)[1]
-    document = json.loads(gridward(*command, "--json")[1])
+    assert "5,776.2 of 6,254.2 MW" in cli(*command)[1]
+    document = json.loads(cli(*command, "--json")[1])
     assert (document["buses"], len(document["branches"])) == (39, 46)
     assert {"from": 3, "to": 4, "flow_mw": 0, "rating_mw": 500}.items() <= document["branches"][
         5
@@ -38,8 +22,8 @@ def test_grid_without_table_2(gridward):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_json_is_alone_on_standard_output(gridward, workers):
-    code, text, errors = gridward(
+def test_json_is_alone_on_standard_output(cli, workers):
+    code, text, errors = cli(
         *("compare", "repair", "--agents", "toy:chatty,toy:raises,mpc", "--episodes", 2, "--json"),
         *("--grid", "ieee14", "--set", "damaged_lines=1-2,1-5", "--set", "switching=true"),
         *("--workers", workers, "--out", "results"),
@@ -55,17 +39,27 @@ def test_json_is_alone_on_standard_output(gridward, workers):
     assert "toy:raises failed: KeyError" in errors
 
 
-def test_an_agent_in_the_working_folder_is_found(gridward, tmp_path):
+def test_an_agent_in_the_working_folder_is_found(cli, tmp_path):
     (tmp_path / "my_own_agent.py").write_text("make = lambda problem: lambda seen, mask: 0\n")
-    code, text, _ = gridward("compare", "repair", "--agents", "my_own_agent:make", "--episodes", 2)
+    code, text, _ = cli("compare", "repair", "--agents", "my_own_agent:make", "--episodes", 2)
     assert code == 0
     assert "custom" in text
 
 
-def test_train_then_watch(gridward, tmp_path):
+def test_train_then_watch(cli, tmp_path):
     for folder in ("repair-small", "repair-small-2"):
         assert (
-            f"runs/{folder}." in gridward("train", "repair", "--preset", "small", "--steps", 1)[1]
+            f"runs/{folder}."
+            in cli(
+                "train",
+                "repair",
+                "--preset",
+                "small",
+                "--steps",
+                1,
+                "--tune",
+                "validation_episodes=4",
+            )[1]
         )
     watch = (
         "watch",
@@ -77,9 +71,9 @@ def test_train_then_watch(gridward, tmp_path):
         "--out",
         "a.gif",
     )
-    assert gridward(*watch)[0] == 0
+    assert cli(*watch)[0] == 0
     assert (tmp_path / "a.gif").read_bytes().startswith(b"GIF89a")
-    assert "a.gif exists" in gridward(*watch)[2]
+    assert "a.gif exists" in cli(*watch)[2]
 
 
 @pytest.mark.parametrize(
@@ -100,21 +94,35 @@ def test_train_then_watch(gridward, tmp_path):
         ("grid ieee40", "Unknown grid"),
         ("grid ieee39 --without 1-3", "no branch 1-3"),
         ("reproduce storms", "Unknown task"),
+        ("train repair --seed 1 --seeds 1,2", "not both"),
+        ("train repair --seeds 1,x", "seed must be"),
+        ("train repair --tune gamma", "KEY=VALUE"),
+        ("compare repair --resume", "--out"),
+        ("compare repair --grid absent.m", "no file or folder absent.m"),
+        ("compare repair --config absent.toml", "Cannot read absent.toml"),
+        ("compare maintenance --agents pretrained", "cannot see"),
+        ("record repair --agent nobody --out set", "Unknown repair agent"),
+        ("results storms --out page", "Unknown task"),
+        ("board verify --db absent.db", "no board at"),
+        ("board serve --db new.db --port 70000", "port must be"),
+        ("board seed storms --db new.db", "Unknown task"),
+        ("submit repair --agent rule --name a --url nowhere --token t", "URL must be"),
+        ("submit repair --agent rule --name a --url http://127.0.0.1:0", "GRIDWARD_TOKEN"),
         ("bench storms", "Unknown task"),
     ],
 )
-def test_bad_input_gets_one_line_and_leaves_nothing(gridward, tmp_path, command, message):
-    code, text, errors = gridward(*command.split())
+def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, command, message):
+    code, text, errors = cli(*command.split())
     assert (code, text) == (2, "")
     assert message in errors
     assert errors.count("\n") == 1
     assert not list(tmp_path.iterdir())
 
 
-def test_a_closed_pipe_loses_no_report(gridward, monkeypatch, tmp_path):
+def test_a_closed_pipe_loses_no_report(cli, monkeypatch, tmp_path):
     def closed(*_):
         raise SystemExit(1)  # what rich does on a broken pipe
 
     monkeypatch.setattr("gridward.cli.printing.print_report", closed)
-    assert gridward("plan", "repair", "--preset", "small", "--out", "kept")[0] == 1
+    assert cli("plan", "repair", "--preset", "small", "--out", "kept")[0] == 1
     assert (tmp_path / "kept/report.html").exists()

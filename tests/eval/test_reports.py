@@ -7,11 +7,13 @@ import pytest
 
 import gridward
 from gridward.envs.registry import TASKS
+from gridward.eval import study
 from gridward.eval.papers.outage import percentage_improvement
 from gridward.eval.papers.repair import gains
 from gridward.eval.report import Listing, Report, show
-from gridward.eval.speed import all_met
-from gridward.eval.speed.measures import Target, in_own_process
+from gridward.eval.speed import all_met, footprint, scale, solvers
+from gridward.eval.speed.measures import Target, in_own_processes
+from gridward.train.training import new_run
 
 
 @pytest.mark.parametrize(
@@ -44,10 +46,53 @@ def test_reproduce_repair_has_every_study(tmp_path):
 
 
 def test_bench_reports_each_target_without_judging_the_clock():
-    rates, targets = gridward.bench("repair", quick=True).to_dict()["tables"]
+    rates, peers, training, targets = gridward.bench("repair", quick=True).to_dict()["tables"]
+    assert {row["Grid"] for row in peers["rows"]} == {"case39"}
+    assert 0 < training["rows"][0]["Env's share"] < 1
     assert [row["Env"] for row in rates["rows"]][:2] == ["CartPole-v1", "gridward/Repair-v0"]
-    assert [row["Target"] for row in targets["rows"]] == [100, 60, 1000]
+    assert [row["Target"] for row in targets["rows"]] == [0.5, 100, 60, 1000, 2]
     assert all(row["Measured"] > 0 for row in targets["rows"])
+
+
+def test_bench_measures_memory_large_grids_and_optimisers(monkeypatch):
+    outage = [TASKS["outage"]]
+    (row,), (peak, growth) = (table := scale.large_grid(outage, 1))[0].rows, table[1]
+    assert row[2] > row[1] > 0
+    assert (peak[1].measured, peak[1].met, growth[1].limit) == (row[-1], True, 23)
+    agents = [row[1] for row in solvers.episodes([TASKS["repair"]], 0)[0].rows]
+    assert agents == ["open-loop", *(f"mpc-{k}" for k in range(1, 6)), "mpc"]
+    monkeypatch.setattr(footprint, "SOAK_STEPS", 1000)
+    assert len(footprint._soak("maintenance", "ranked", {})) == 3
+
+
+def test_the_results_page_gives_every_agent_and_says_where_learning_loses(tmp_path, monkeypatch):
+    def briefly(case, algo, teacher, steps, seed, changes, folder):
+        settings = {"validation_episodes": 5, "envs": 4, "n_steps": 8, "batch_size": 32}
+        settings |= {"rounds": 1, "lessons": 16, "updates": 1}
+        return new_run(case, algo, teacher, 1, seed, settings, folder)
+
+    plan = study.read_plan()["maintenance"] | {"episodes": 60}
+    plan["slow"] = {"agents": ["periodic"], "episodes": 3}
+    monkeypatch.setattr(study, "read_plan", lambda: {"maintenance": plan})
+    monkeypatch.setattr(study, "new_run", briefly)
+    headline, shipped, training, main, slow = gridward.results(tmp_path).tables
+    direct = gridward.compare(
+        "maintenance", "ranked", agents="rule,pretrained,reference", episodes=60
+    )
+    assert headline.rows[0][1] == direct["rule"].gap
+    assert shipped.rows[0][1:4] == (
+        direct["pretrained"].gap,
+        direct["pretrained"].gap_ci95,
+        "better",
+    )
+    assert [row[1] for row in training.rows] == ["from scratch", "imitation of backward-induction"]
+    assert "loses clearly to the rule on maintenance (from scratch)" in training.note
+    assert {row[0] for row in main.rows} >= {"random", "pretrained", "scratch-0", "imitation-0"}
+    assert {row[0] for row in slow.rows} == {"reference", "periodic"}
+    assert "](images/results-1.png)" in (tmp_path / "results.md").read_text()
+    with pytest.raises(gridward.GridwardError, match="--resume"):
+        gridward.results(tmp_path)
+    assert gridward.results(tmp_path, resume=True).tables[0] == headline
 
 
 def test_a_missed_target_fails_the_check():
@@ -57,8 +102,7 @@ def test_a_missed_target_fails_the_check():
 
 
 def test_peak_memory_is_the_jobs_own():
-    _, idle_mb = in_own_process(dict)
-    _, busy_mb = in_own_process(partial(exec, "b'x' * 300_000_000"))
+    (_, busy_mb), (_, idle_mb) = in_own_processes([partial(exec, "b'x' * 300_000_000"), dict])
     assert idle_mb < 300 < busy_mb < 300 + idle_mb
 
 

@@ -6,10 +6,10 @@ Load and generation are thus cut alike, which keeps the grid in balance.
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numba import njit
 from scipy.special import softmax
 
 from gridward.agents.view import Features, Seen, Sight, View, log, squash, stack
+from gridward.compiled import jit
 from gridward.envs.cascade.problem import CascadeProblem
 from gridward.grid.cascade.simulator import PICKUP, System
 from gridward.grid.laplacian import factorise, label_islands, solve_angles
@@ -78,7 +78,7 @@ class CascadeView(View[CascadeProblem]):
         return sharing + (scores[:, -1] - (total.amax((1, 2)) + 0.1).log()).abs().mean()
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def _relief(
     system: System, flow_mw: np.ndarray, out: np.ndarray, held_mw: np.ndarray
 ) -> np.ndarray:
@@ -106,7 +106,7 @@ def _relief(
     return found
 
 
-@njit(cache=True)
+@jit()
 def _transfer_factors(
     system: System, flow_mw: np.ndarray, out: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -134,7 +134,7 @@ def _transfer_factors(
     return factors, excess_mw[over]
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def _closeness(factor: np.ndarray, held_mw: np.ndarray) -> tuple[np.ndarray, float]:
     """Each cut's relief, paired with its best partner, as a share of the best pair's; and that."""
     able = (held_mw > 1e-3) & (factor != 0)[:, None]

@@ -1,10 +1,10 @@
 """A row for each of the lines most worth a thought. Lines are linked where they share a bus."""
 
 import numpy as np
-from numba import njit
 from scipy.special import expit
 
 from gridward.agents.view import Features, Seen, View, squash, stack
+from gridward.compiled import jit
 from gridward.envs.outage.problem import OutageProblem
 
 _SPARE_ROWS = 7  # beyond the most outages
@@ -74,7 +74,7 @@ def _overlap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return same[..., 0, 0] + 1.0 * same[..., 1, 1] - same[..., 0, 1] - same[..., 1, 0]
 
 
-@njit(cache=True)
+@jit()
 def _best_pairs(
     pairs: np.ndarray, overlap: np.ndarray, alone: np.ndarray, change: np.ndarray, free: np.ndarray
 ) -> np.ndarray:

@@ -1,10 +1,9 @@
 """A row per move of each UAV: hover, fly to a neighbour, launch to a point, or refuel."""
 
 import numpy as np
-from numba import njit
 
 from gridward.agents.view import Features, Seen, View, stack
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.envs.patrol.problem import FUEL_UNITS, PatrolProblem
 
 _ROW_FEATURES = 26
@@ -72,7 +71,7 @@ class PatrolView(View[PatrolProblem]):
         )
 
 
-@njit(cache=True, fastmath=True)
+@jit(fastmath=True)
 def _moves(
     hops: np.ndarray,
     trip_steps: np.ndarray,
@@ -141,7 +140,7 @@ def _moves(
     return rows, actions
 
 
-@njit(cache=True)
+@jit()
 def _arrivals(hops: np.ndarray, trip_steps: np.ndarray, uavs: np.ndarray) -> np.ndarray:
     """UAVs by points: the fewest steps in which it could be there."""
     soonest = np.full((len(uavs), len(hops)), 999, np.int64)
@@ -165,7 +164,7 @@ def _worth(
     return worth * (1.0 if steps < others[p] else 0.4)
 
 
-@njit(cache=True, fastmath=True)
+@jit(fastmath=True)
 def _path_values(
     first: np.ndarray,
     heads: np.ndarray,
@@ -206,7 +205,7 @@ def _path_values(
     return values
 
 
-@njit(cache=True)
+@jit()
 def _landings(
     first: np.ndarray,
     heads: np.ndarray,

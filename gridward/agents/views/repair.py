@@ -1,9 +1,9 @@
 """A row per damaged line. Lines are linked where they meet, at a bus or at a minor island."""
 
 import numpy as np
-from numba import njit
 
 from gridward.agents.view import Features, Seen, View, log, squash, stack
+from gridward.compiled import jit
 from gridward.envs.repair.problem import RepairProblem
 from gridward.grid.dcflow import dc_flow
 from gridward.grid.laplacian import label_islands
@@ -73,7 +73,7 @@ class RepairView(View[RepairProblem]):
         return Features(rows, status, np.arange(2 * problem.lines + 1), links, stakes)
 
 
-@njit(cache=True)
+@jit()
 def _islands(
     ends: np.ndarray, branch: np.ndarray, waiting: np.ndarray, bus_spare_mw: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

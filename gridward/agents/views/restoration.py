@@ -1,9 +1,9 @@
 """A row per job, linked where parts share a bus. Commitment is left to the env's rule."""
 
 import numpy as np
-from numba import njit
 
 from gridward.agents.view import Features, Seen, View, log, squash, stack
+from gridward.compiled import jit
 from gridward.envs.restoration.problem import RestorationProblem
 from gridward.grid.dcflow import dc_flow
 from gridward.grid.laplacian import label_islands
@@ -93,7 +93,7 @@ class RestorationView(View[RestorationProblem]):
         )
 
 
-@njit(cache=True)
+@jit()
 def _paths(
     ends: np.ndarray, part: np.ndarray, effort: np.ndarray, value: np.ndarray, spare_mw: np.ndarray
 ) -> np.ndarray:

@@ -12,9 +12,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.envs.fleet.problem import FleetProblem
 from gridward.hazards.wear import LEVELS
 
@@ -172,14 +171,14 @@ def _once_found(
     return least, choice
 
 
-@njit(cache=True)
+@jit()
 def priced(model: Model, number: int, money_price: float, crew_price: float) -> np.ndarray:
     prices = model.job_prices * (model.discounts[number] + money_price)
     prices[:2] += crew_price
     return prices
 
 
-@njit(cache=True)
+@jit()
 def _solve_assets(
     model: Model, money_price: np.ndarray, crew_price: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
@@ -204,7 +203,7 @@ def _solve_assets(
     return total, wait, spent, jobs
 
 
-@njit(cache=True)
+@jit()
 def _expect(model: Model, asset: int, number: int, value: np.ndarray, wait: np.ndarray) -> None:
     """Fill `wait` from the next round's `value`."""
     move, discount = model.move[number % 2], model.discounts[number]
@@ -226,7 +225,7 @@ def _expect(model: Model, asset: int, number: int, value: np.ndarray, wait: np.n
                 wait[outlook, node, timer] += move[outlook, after] * (base + spared * worn)
 
 
-@njit(cache=True)
+@jit()
 def _add_usage(
     model: Model,
     asset: int,

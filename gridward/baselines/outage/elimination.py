@@ -8,9 +8,8 @@ shares a term with. The width, the most such lines, stays small on real grids.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 
 MAX_WIDTH = 20
 
@@ -98,7 +97,7 @@ def plan_elimination(ends: np.ndarray, lines: np.ndarray) -> Tree | None:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def eliminate(
     tree: Tree,
     ends: np.ndarray,
@@ -155,7 +154,7 @@ def _double(table: np.ndarray, size: int, added: float) -> None:
         upper[i] = table[i] + added
 
 
-@njit(cache=True)
+@jit()
 def best_set(tree: Tree, extra: np.ndarray, lines: int) -> np.ndarray:
     """The cheapest flags, from minimising elimination."""
     flags = np.zeros(lines, dtype=np.bool_)
@@ -164,7 +163,7 @@ def best_set(tree: Tree, extra: np.ndarray, lines: int) -> np.ndarray:
     return flags
 
 
-@njit(cache=True)
+@jit()
 def sample_sets(
     tree: Tree, extra: np.ndarray, lines: int, count: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:

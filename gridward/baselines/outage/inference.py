@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from math import comb, log
 
 import numpy as np
-from numba import njit
 
 from gridward.baselines.outage.elimination import (
     Tree,
@@ -23,6 +22,7 @@ from gridward.baselines.outage.elimination import (
     sample_sets,
 )
 from gridward.baselines.outage.evidence import Evidence
+from gridward.compiled import jit
 from gridward.envs.outage.problem import OutageProblem
 from gridward.grid.dcflow import incidence, ptdf
 
@@ -143,7 +143,7 @@ class Inference:
         return self._log_prior[counts] + log_determinant - squares / (2 * noise_mw**2)
 
 
-@njit(cache=True)
+@jit()
 def _weigh(
     sets: np.ndarray,
     ends: np.ndarray,

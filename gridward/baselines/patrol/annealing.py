@@ -8,10 +8,9 @@ give up on a hopeless one. The plan returned is the best seen by the true cost.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridward.baselines.patrol.routes import STATION, World, draw, fly, join, splice, wander
-from gridward.compiled import count_bits, kernel, lowest_bit
+from gridward.compiled import count_bits, jit, kernel, lowest_bit
 
 _HOT, _COLD = 0.7, 0.06  # temperatures, in mean weights
 _JUMP = 0.25  # the share of a point's weight that missing it by one step costs at once
@@ -38,7 +37,7 @@ class _Tally(NamedTuple):
     events: np.ndarray
 
 
-@njit(cache=True)
+@jit()
 def anneal(
     world: World, goal: Goal, starts: np.ndarray, plan: np.ndarray, moves: int, seed: int
 ) -> None:

@@ -1,8 +1,9 @@
 """Backward scenario reduction (Eq. 4.36), by the simultaneous method of Heitsch and Römisch."""
 
 import numpy as np
-from numba import njit
 from scipy.spatial.distance import cdist
+
+from gridward.compiled import jit
 
 
 def reduce_scenarios(scenarios: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:
@@ -13,7 +14,7 @@ def reduce_scenarios(scenarios: np.ndarray, kept: int) -> tuple[np.ndarray, np.n
     return rows, counts / len(scenarios)
 
 
-@njit(cache=True)
+@jit()
 def _backward(distance: np.ndarray, kept: int) -> np.ndarray:
     """Drop the row whose loss adds least to the Kantorovich distance, until `kept` are left."""
     size = len(distance)

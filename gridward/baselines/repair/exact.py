@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from math import comb
 
 import numpy as np
-from numba import njit
 
 from gridward.baselines.repair.situation import Situation
+from gridward.compiled import jit
 
 MAX_SETS = 2**16
 
@@ -73,7 +73,7 @@ def _sets_up_to(lines: int, size: int) -> np.ndarray:
     return sets
 
 
-@njit(cache=True)
+@jit()
 def _best_path(
     sets: np.ndarray,
     loss_mw: np.ndarray,
@@ -129,7 +129,7 @@ def _best_path(
     return labels[np.array(path[::-1])]
 
 
-@njit(cache=True)
+@jit()
 def _worst_ahead(sets: np.ndarray, loss_mw: np.ndarray, lines: int) -> np.ndarray:
     worst_mw = loss_mw.copy()
     for s in range(len(sets) - 1, 0, -1):
@@ -140,7 +140,7 @@ def _worst_ahead(sets: np.ndarray, loss_mw: np.ndarray, lines: int) -> np.ndarra
     return worst_mw
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _admit(labels: np.ndarray, start: int, new: int, worst_mw: float, settled_h: float) -> int:
     """Let `labels[new]` compete with `labels[start:new]`. Returns where the survivors end."""
     for old in range(start, new):
@@ -158,7 +158,7 @@ def _admit(labels: np.ndarray, start: int, new: int, worst_mw: float, settled_h:
     return kept + 1
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _dominates(one: np.record, other: np.record, worst_mw: float, settled_h: float) -> bool:
     extra_wait_h = max(min(other.time_h, settled_h) - one.time_h, 0.0)
     return one.cost + worst_mw * extra_wait_h <= other.cost

@@ -6,9 +6,9 @@ list until none helps. The rest of the list gets its turn at later decisions.
 """
 
 import numpy as np
-from numba import njit
 
 from gridward.baselines.repair.situation import Situation
+from gridward.compiled import jit
 
 _FRONT_PER_CREW = 4
 _LEAST_FRONT = 8
@@ -49,13 +49,13 @@ def first_job(situation: Situation, plan: np.ndarray) -> int:
     return plan[0] // 2 * 2 + side
 
 
-@njit(cache=True)
+@jit()
 def _side(entry: int, bus: int, ends: np.ndarray, road_h: np.ndarray) -> int:
     k = entry // 2
     return int(road_h[bus, ends[k, 1]] < road_h[bus, ends[k, 0]]) ^ entry % 2
 
 
-@njit(cache=True)
+@jit()
 def _neighbours(plan: np.ndarray, front: int) -> np.ndarray:
     """Each line moved to or turned round in the front, swapped with one there, or sent last."""
     size = len(plan)
@@ -76,7 +76,7 @@ def _neighbours(plan: np.ndarray, front: int) -> np.ndarray:
     return found[:count]
 
 
-@njit(cache=True)
+@jit()
 def _simulate(
     plans: np.ndarray,
     ends: np.ndarray,

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy.stats import lognorm
 
+from gridward.compiled import jit
 from gridward.envs.observations import Observation
 from gridward.envs.operation import Operator
 from gridward.envs.restoration.problem import LONGEST_OVERRUN, OVERTIME, RestorationProblem
@@ -182,7 +182,7 @@ def _moved(order: list[int], source: int, target: int) -> list[int]:
     return [*rest[:target], order[source], *rest[target:]]
 
 
-@njit(cache=True)
+@jit()
 def _earliest_starts(
     orders: np.ndarray, begun: np.ndarray, hours: np.ndarray, crews: np.ndarray, pool: int
 ) -> np.ndarray:

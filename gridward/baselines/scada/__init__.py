@@ -7,7 +7,7 @@ import numpy as np
 
 from gridward.agents.protocol import Baseline, Kind, unhindered
 from gridward.baselines.scada import methods
-from gridward.baselines.scada.builder import Builder
+from gridward.baselines.scada.agents import Builder
 from gridward.baselines.scada.relaxation import rounded_relaxation
 from gridward.baselines.scada.search import search, too_large
 from gridward.envs.scada.problem import ScadaProblem

@@ -7,9 +7,8 @@ round: half a year passes, and whatever breaks is renewed at once, outside the b
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.fleet.problem import HARDEN, INSPECT, MAINTAIN, FleetProblem
 from gridward.envs.fleet.scenario import Scenario, draw_scenario, select
@@ -147,7 +146,7 @@ class FleetDynamics(Dynamics[FleetProblem]):
         self._open_round(row, number + 1)
 
 
-@njit(cache=True)
+@jit()
 def _work(
     rows: np.ndarray,
     actions: np.ndarray,

@@ -1,9 +1,8 @@
 """A step is one decision. Every action ends the month, except an inspection (Eqs. 6.14 to 6.22)."""
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel, place
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.hardening.problem import (
     HARDEN,
@@ -19,6 +18,7 @@ from gridward.envs.philox import pick
 from gridward.hazards.outlook import FORECAST_MONTH, REVEAL_MONTH, storm_chances
 
 FAILED, STORM_DAMAGED = 3, 4  # after the three working levels
+_FEW_STORMS = 5  # more in a month are rare
 
 EPISODE = np.dtype(
     [
@@ -68,7 +68,15 @@ class HardeningDynamics(Dynamics[HardeningProblem]):
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         names = ("inspections", "preventive_actions", "repairs", "restorations", "hardenings")
-        return dict(zip(names, self.episodes["taken"][rows].T[1:].astype(np.int64), strict=True))
+        return dict(zip(names, _taken(rows, self.episodes), strict=True))
+
+
+@jit()
+def _taken(rows: np.ndarray, episodes: np.ndarray) -> np.ndarray:
+    counts = np.empty((HARDEN, len(rows)), np.int64)
+    for k, row in enumerate(rows):
+        counts[:, k] = episodes[row].taken[1:]
+    return counts
 
 
 def _tabulate(problem: HardeningProblem) -> tuple[np.ndarray, ...]:
@@ -101,7 +109,9 @@ def _tabulate(problem: HardeningProblem) -> tuple[np.ndarray, ...]:
     season = np.empty((count, rates.shape[1], rates.shape[1], widest), dtype=np.float32)
     for month, known in enumerate(seasons):
         season[month] = known[:, :, np.minimum(np.arange(widest), known.shape[2] - 1)]
-    return model, months, nodes, storm_chances(rates).cumsum(axis=2), season
+    below = storm_chances(rates).cumsum(axis=2)[..., :-1]  # the last count takes what is left
+    storm_cdf = np.pad(below, ((0, 0), (0, 0), (0, _FEW_STORMS)), constant_values=2.0)
+    return model, months, nodes, storm_cdf, season
 
 
 @kernel
@@ -152,60 +162,61 @@ def _advance(
 ) -> None:
     model = models[0]
     price, wear, enso, survival = model.price, model.wear, model.enso, model.survival
-    for row in rows:
-        episode, action = episodes[row], actions[row, 0]
-        month, record = episode.month, history[episode.month, row]
-        paid = months[month].discount * price[action, episode.level]
+    for each in rows:
+        row = place(each)
+        episode, action = episodes[row], place(actions[row, 0])
+        month, level, phase = place(episode.month), place(episode.level), place(episode.phase)
+        record, now, ahead = history[month, row], months[month], months[month + 1]
+        paid = now.discount * price[action, level]
         cost[row] += paid
-        bad_luck[row] = paid * (episode.level >= FAILED)
         episode.taken[action] += 1
         if action == INSPECT:
             episode.inspected = record.inspected = 1
-            episode.node = episode.level
+            episode.node, bad_luck[row] = level, 0.0
             _show(row, episode, model, months, nodes, season, seen, mask, fallback)
             continue
         # Products stand in for branches here, which random actions would make slow.
-        kept = (action == NOTHING) | (action == HARDEN)
-        episode.level, episode.node = episode.level * kept, episode.node * kept
-        episode.timer = max(episode.timer, (action == HARDEN) * model.hardening_months)
-
-        hardened = min(episode.timer, 1)
-        damage = months[month].mean_damage[episode.phase, hardened]
-        risk = (
-            damage * price[RESTORE, 0]
-            + (1 - damage) * wear[episode.level, FAILED] * price[REPAIR, 0]
-        )
-        bad_luck[row] -= months[month + 1].discount * risk
+        struck, kept = paid * (level >= FAILED), (action == NOTHING) | (action == HARDEN)
+        level, node = level * kept, place(episode.node) * kept
+        timer = max(episode.timer, (action == HARDEN) * model.hardening_months)
+        hardened = int(timer > 0)
+        damage = now.mean_damage[phase, hardened]
+        risk = damage * price[RESTORE, 0] + (1 - damage) * wear[level, FAILED] * price[REPAIR, 0]
+        bad_luck[row] = struck - ahead.discount * risk
 
         storm_draw, damage_draw, wear_draw = monthly_luck(keys, row, month)
         storms = 0
-        for count in range(storm_cdf.shape[2] - 1):
-            storms += storm_draw >= storm_cdf[month, episode.phase, count]
-        damaged = damage_draw >= survival[hardened, storms]
-        episode.level = max(pick(wear, episode.level, wear_draw), damaged * STORM_DAMAGED)
-        episode.node = nodes[episode.node].successor
-        episode.timer, episode.inspected = episode.timer - hardened, 0
+        for count in range(_FEW_STORMS):
+            storms += storm_draw >= storm_cdf[month, phase, count]
+        if storms == _FEW_STORMS:
+            while storm_draw >= storm_cdf[month, phase, storms]:
+                storms += 1
+        damaged, worn = damage_draw >= survival[hardened, place(storms)], 0
+        for after in range(FAILED):
+            wear_draw -= wear[level, after]
+            worn += wear_draw >= 0
+        episode.level, episode.node = max(worn, damaged * STORM_DAMAGED), nodes[node].successor
+        episode.month, episode.timer, episode.inspected = month + 1, timer - hardened, 0
         record.action, record.storms = action, storms
 
-        month = episode.month = month + 1
         episode.storms += storms
-        revealed = months[month].of_year == REVEAL_MONTH
-        episode.known_phase += revealed * (episode.phase - episode.known_phase)
-        if months[month].of_year == 0:
-            episode.phase, episode.forecast = yearly_luck(keys, row, month, enso, episode.phase)
+        episode.known_phase += (ahead.of_year == REVEAL_MONTH) * (phase - episode.known_phase)
+        if ahead.of_year == 0:
             episode.storms = 0
-        done[row] = month == len(months) - 1
-        _open_month(episode, history[month, row])
+            if model.has_phases:
+                episode.phase, episode.forecast = yearly_luck(keys, row, month + 1, enso, phase)
+        done[row] = month + 2 == len(months)
+        _open_month(episode, history[month + 1, row])
         _show(row, episode, model, months, nodes, season, seen, mask, fallback)
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _open_month(episode: np.record, record: np.record) -> None:
     record.node = episode.node if episode.level < FAILED else -episode.level
     record.inspected, record.phase = 0, episode.phase
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _show(
     row: int,
     episode: np.record,
@@ -217,32 +228,29 @@ def _show(
     mask: np.ndarray,
     fallback: np.ndarray,
 ) -> None:
-    asset, level, month = seen[row], episode.level, episode.month
-    working = level < FAILED
-    chance = nodes[episode.node].chance
-    asset.level_1, asset.level_2, asset.level_3 = (
-        chance[0] * working,
-        chance[1] * working,
-        chance[2] * working,
-    )
-    asset.failed, asset.storm_damaged = level == FAILED, level == STORM_DAMAGED
-    asset.inspected, asset.belief_node = episode.inspected, episode.node * working
-    asset.hardened, asset.hardened_months = episode.timer > 0, episode.timer
-    asset.month, asset.months_left = months[month].of_year + 1, len(months) - 1 - month
-    issued = model.has_phases & (months[month].of_year >= FORECAST_MONTH)
-    asset.known_phase, asset.forecast = episode.known_phase, issued * (episode.forecast + 1) - 1
-    asset.storms = min(episode.storms, model.most_storms)
+    # Everything is read before anything is written, or each write would force a reading again.
+    level, month, node = episode.level, place(episode.month), place(episode.node)
+    timer, inspected, storms = episode.timer, episode.inspected, place(episode.storms)
+    known, forecast = place(episode.known_phase), place(episode.forecast)
+    working, of_year, chance = level < FAILED, months[month].of_year, nodes[node].chance
+    beliefs = chance[0] * working, chance[1] * working, chance[2] * working
+    issued = model.has_phases & (of_year >= FORECAST_MONTH)
     # Before its month, the table is the same for every forecast.
-    asset.season = season[
-        month, episode.known_phase, episode.forecast, min(episode.storms, season.shape[3] - 1)
-    ]
-    asset.storm_rate = months[month].rate * asset.season
+    factor = season[month, known, forecast, place(min(storms, season.shape[3] - 1))]
+    rate, storms = months[month].rate * factor, min(storms, model.most_storms)
+    free = working & (1 - inspected)
+    may_inspect, may_harden = free & model.inspections, free & (model.hardening_months > 0)
 
-    free = working & (1 - episode.inspected)
-    mask[row, NOTHING], mask[row, MAINTAIN] = working, episode.inspected
-    mask[row, INSPECT], mask[row, HARDEN] = (
-        free & model.inspections,
-        free & (model.hardening_months > 0),
-    )
+    asset = seen[row]
+    asset.level_1, asset.level_2, asset.level_3 = beliefs
+    asset.failed, asset.storm_damaged = level == FAILED, level == STORM_DAMAGED
+    asset.inspected, asset.belief_node = inspected, node * working
+    asset.hardened, asset.hardened_months = timer > 0, timer
+    asset.month, asset.months_left = of_year + 1, len(months) - 1 - month
+    asset.known_phase, asset.forecast = known, issued * (forecast + 1) - 1
+    asset.storms, asset.season, asset.storm_rate = storms, factor, rate
+
+    mask[row, NOTHING], mask[row, MAINTAIN] = working, inspected
+    mask[row, INSPECT], mask[row, HARDEN] = may_inspect, may_harden
     mask[row, REPAIR], mask[row, RESTORE] = level == FAILED, level == STORM_DAMAGED
     fallback[row, 0] = REPAIR * (level == FAILED) + RESTORE * (level == STORM_DAMAGED)

@@ -1,8 +1,8 @@
 """What chance decides, whatever the agent has done: phases, forecasts, storms and wear."""
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.envs.hardening.problem import HardeningProblem
 from gridward.envs.philox import pick, uniforms
 
@@ -18,14 +18,14 @@ def enso_table(problem: HardeningProblem) -> np.ndarray:
     return table
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def start_luck(keys: np.ndarray, row: int, enso: np.ndarray) -> tuple[int, float]:
     """The phase of the year before the first, and a draw for the initial level."""
     phase, level, _, _ = uniforms(keys, row, 0)
     return pick(enso, _START, phase), level
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def yearly_luck(
     keys: np.ndarray, row: int, month: int, enso: np.ndarray, last: int
 ) -> tuple[int, int]:
@@ -35,7 +35,7 @@ def yearly_luck(
     return phase, pick(enso, _FORECAST + phase, forecast_draw)
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def monthly_luck(keys: np.ndarray, row: int, month: int) -> tuple[float, float, float]:
     """Draws for the number of storms, their damage, and wear.
 

@@ -1,9 +1,8 @@
 """A step is a week: the action takes effect at once, and then wear and storms have their turn."""
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.maintenance.problem import (
     FAILED,
@@ -113,7 +112,7 @@ def _advance(
         _show(row, after, weeks[step], weeks_left, seen, mask, fallback)
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _show(
     row: int,
     state: int,
@@ -133,7 +132,7 @@ def _show(
     fallback[row, 0] = RENEWAL[state] if state >= FAILED else NOTHING
 
 
-@njit(cache=True)
+@jit()
 def _count(rows: np.ndarray, history: np.ndarray) -> np.ndarray:
     """Preventive actions, and arrivals in each of the two failed states."""
     counts = np.zeros((3, len(rows)), dtype=np.int64)

@@ -1,12 +1,12 @@
 """What chance decides in a week, whatever the agent has done."""
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.envs.philox import uniforms
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def weekly_luck(keys: np.ndarray, row: int, step: int, damage_chance: float) -> tuple[bool, float]:
     """Whether a hurricane does damage, and a uniform draw that settles wear in any state."""
     storm, wear, _, _ = uniforms(keys, row, step)

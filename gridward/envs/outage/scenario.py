@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.envs.outage.problem import OutageProblem
 from gridward.errors import GridwardError
 from gridward.grid.ac import AcModel
@@ -62,7 +62,7 @@ class Scenarios:
         return AcModel(self._problem.grid)
 
 
-@njit(cache=True)
+@jit()
 def _draw(
     pattern: Pattern,
     candidates: np.ndarray,
@@ -87,7 +87,7 @@ def _draw(
     return out, factor, injections, noise_mw
 
 
-@njit(cache=True)
+@jit()
 def _dc_angles(
     pattern: Pattern, shift_rad: np.ndarray, out: np.ndarray, injections: np.ndarray
 ) -> np.ndarray:

@@ -8,9 +8,9 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 from scipy.spatial.distance import cdist
 
+from gridward.compiled import jit
 from gridward.grid.derive import embed
 from gridward.grid.network import Grid
 
@@ -96,7 +96,7 @@ def build_airspace(
     )
 
 
-@njit(cache=True)
+@jit()
 def _hops(neighbours: np.ndarray) -> np.ndarray:
     """Breadth-first search from every point."""
     hops, queue = (

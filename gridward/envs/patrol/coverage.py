@@ -1,9 +1,8 @@
 """Judging a finished patrol from its visits: points by steps, with a bit per UAV."""
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import count_bits, kernel
+from gridward.compiled import count_bits, jit, kernel
 
 
 @kernel
@@ -22,7 +21,7 @@ def holds_in_cycle(visits: np.ndarray, closed: int, tc: int, tr: int, k: int) ->
     return True, resilient
 
 
-@njit(cache=True)
+@jit()
 def worst_ages(visits: np.ndarray, k: int) -> np.ndarray:
     """For each point, the longest run of steps in which at most k different UAVs visit it."""
     worst = np.zeros(len(visits), dtype=np.int64)

@@ -1,8 +1,8 @@
 """How much each line matters: the N-1 performance index in levels (section II-B, appendix)."""
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.grid.dcflow import dc_flow, lodf, ptdf
 from gridward.grid.network import Grid
 
@@ -42,7 +42,7 @@ class Criticality:
         return levels
 
 
-@njit(cache=True)
+@jit()
 def cluster(values: np.ndarray, counts: np.ndarray, distance: float) -> np.ndarray:
     """Algorithm 1: the fewest k-means clusters that hold each rising value within `distance`.
 

@@ -8,9 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.patrol.coverage import holds_in_cycle, worst_ages
 from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, FUEL_UNITS, PatrolProblem
@@ -270,7 +269,7 @@ def _charge_ageing(
         episode.owed = owed
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _place(uav: np.record, step: int) -> int:
     if uav.failure_step <= step:
         return FAILED

@@ -8,8 +8,8 @@ free again, or to the end of the last repair once every line has a crew.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.repair.losses import Losses
 from gridward.envs.repair.problem import MOST_COMPONENTS, RepairProblem
@@ -130,7 +130,7 @@ class RepairDynamics(Dynamics[RepairProblem]):
         _offer(rows, *state, self.mask, self.fallback)
 
 
-@njit(cache=True)
+@jit()
 def _dispatch(
     rows: np.ndarray,
     actions: np.ndarray,
@@ -155,7 +155,7 @@ def _dispatch(
         crew.bus, crew.line, crew.free_h = far, k, line.finish_h
 
 
-@njit(cache=True)
+@jit()
 def _run_clock(
     rows: np.ndarray,
     episodes: np.ndarray,
@@ -190,7 +190,7 @@ def _run_clock(
     return rows[stopped]
 
 
-@njit(cache=True)
+@jit()
 def _record_loss(
     rows: np.ndarray, loss_mw: np.ndarray, episodes: np.ndarray, lines: np.ndarray
 ) -> None:
@@ -201,7 +201,7 @@ def _record_loss(
                 line.loss_after_mw = loss_mw[i, 0]
 
 
-@njit(cache=True)
+@jit()
 def _present_and_next(rows: np.ndarray, episodes: np.ndarray, lines: np.ndarray) -> np.ndarray:
     """Per row: the repaired set, that plus the jobs in hand, and that again plus each line."""
     sets = np.empty((len(rows), lines.shape[1] + 2), dtype=np.int64)
@@ -215,7 +215,7 @@ def _present_and_next(rows: np.ndarray, episodes: np.ndarray, lines: np.ndarray)
     return sets
 
 
-@njit(cache=True)
+@jit()
 def _observe(
     rows: np.ndarray,
     loss_mw: np.ndarray,
@@ -261,7 +261,7 @@ def _observe(
             seen.busy_h = max(free_h - clock_h, 0.0)
 
 
-@njit(cache=True)
+@jit()
 def _offer(
     rows: np.ndarray,
     episodes: np.ndarray,
@@ -285,7 +285,7 @@ def _offer(
         mask[row, wait] = surveying or fallback[row, 0] == wait
 
 
-@njit(cache=True)
+@jit()
 def _next_survey_end_h(lines: np.ndarray, clock_h: float) -> float:
     soonest = np.inf
     for line in lines:
@@ -294,7 +294,7 @@ def _next_survey_end_h(lines: np.ndarray, clock_h: float) -> float:
     return soonest
 
 
-@njit(cache=True)
+@jit()
 def _share_surveyed(line: np.record, clock_h: float) -> float:
     if clock_h >= line.survey_end_h:
         return 1.0

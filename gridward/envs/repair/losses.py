@@ -1,8 +1,8 @@
 """The load that stays lost once some of a storm's lines are repaired."""
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.envs.repair.problem import RepairProblem
 from gridward.grid.delivery import Flow, LoadDelivery
 
@@ -55,7 +55,7 @@ class Losses:
         return self._tables[key]
 
 
-@njit(cache=True)
+@jit()
 def _outages(branches: np.ndarray, repaired: np.ndarray, branch_count: int) -> np.ndarray:
     storms, sets = repaired.shape
     out = np.zeros((storms * sets, branch_count), dtype=np.bool_)

@@ -4,8 +4,8 @@ It depends only on which lines are down, so it gives nothing away about their da
 """
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.envs.repair.losses import Losses
 
 EXACT_UP_TO = 7
@@ -37,7 +37,7 @@ def _greedy(losses: Losses, branches: np.ndarray, start: int, ties: np.ndarray) 
     return order
 
 
-@njit(cache=True)
+@jit()
 def _promote(order: np.ndarray, rank: int, loss_mw: np.ndarray, repaired: np.ndarray) -> None:
     for storm in range(len(order)):
         for k in range(rank + loss_mw[storm].argmin(), rank, -1):
@@ -45,7 +45,7 @@ def _promote(order: np.ndarray, rank: int, loss_mw: np.ndarray, repaired: np.nda
         repaired[storm] ^= 1 << order[storm, rank]
 
 
-@njit(cache=True)
+@jit()
 def _best_orders(loss_mw: np.ndarray) -> np.ndarray:
     storms, sets = loss_mw.shape
     lines = round(np.log2(sets))
@@ -65,7 +65,7 @@ def _best_orders(loss_mw: np.ndarray) -> np.ndarray:
     return order
 
 
-@njit(cache=True)
+@jit()
 def schedule_survey(
     lines: np.ndarray, crews: int, depot: int, road_h: np.ndarray, survey_h: np.ndarray
 ) -> None:

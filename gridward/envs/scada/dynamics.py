@@ -7,6 +7,7 @@ import numpy as np
 
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.scada.problem import ScadaProblem
+from gridward.envs.scada.scenario import draw_scenario
 from gridward.grid.cascade.design import PENNY, Design, components
 from gridward.grid.cascade.loop import OUTCOME, run_cascades
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE
@@ -60,7 +61,7 @@ class ScadaDynamics(Dynamics[ScadaProblem]):
                 self.links[row, link] = CARRIER + kind
                 self._publish(row)
             if kind == 2 or not self.mask[row, :-1].any():
-                events = problem.draw_events(self.random(row), problem.cascades)
+                events = draw_scenario(problem, self.random(row))
                 self.outcomes[row] = run_cascades(
                     problem.system, problem.routes, self.links[row], problem.control(), *events
                 )

@@ -6,10 +6,10 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, yen
 
+from gridward.compiled import jit
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, Routes
 from gridward.grid.laplacian import label_islands
 from gridward.grid.network import Grid
@@ -165,7 +165,7 @@ def _shortest_routes(
     return routes
 
 
-@njit(cache=True)
+@jit()
 def _brandes(first: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """For each bus, its share of the shortest paths between others, summed over ordered pairs."""
     buses = len(first) - 1

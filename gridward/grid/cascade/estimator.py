@@ -6,9 +6,8 @@ flows, injections and angles come closest to those measured, for as long as that
 """
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.grid.cascade.simulator import State, System, live, settle, solve_stage, strike
 from gridward.grid.cascade.telemetry import View
 
@@ -19,12 +18,12 @@ _MW_PER_RAD = 300.0
 _OUT_OF_STEP_MW = 10.0  # the most that one bus's angle adds to the misfit
 
 
-@njit(cache=True)
+@jit()
 def first_belief(system: System) -> State:
     return strike(system, np.zeros(len(system.load_mw), np.bool_))
 
 
-@njit(cache=True)
+@jit()
 def revise(system: System, belief: State, view: View, first: bool) -> None:
     """Update the belief, to which the centre's own commands have been applied.
 
@@ -107,7 +106,7 @@ def _misfit(
     return total
 
 
-@njit(cache=True)
+@jit()
 def score(belief: State, truth: State) -> tuple[int, int, int, int]:
     """Valuable islands, those whose buses are believed exactly, missed outages and false alarms."""
     valuable = right = 0

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.grid.cascade.estimator import first_belief, revise, score
 from gridward.grid.cascade.relief import relieve
 from gridward.grid.cascade.simulator import System, command, elapse, overloaded, strike
@@ -29,7 +29,7 @@ class Control(NamedTuple):
     estimated: bool  # or else the centre is told the true topology
 
 
-@njit(cache=True)
+@jit()
 def run_cascades(
     system: System,
     routes: Routes,

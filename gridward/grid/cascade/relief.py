@@ -1,8 +1,8 @@
 """Preventive control (Eq. 1): the least shedding plus weighted overload on the visible lines."""
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.grid.cascade.simulator import State, System
 from gridward.grid.cascade.telemetry import View
 from gridward.grid.dual_simplex import add_row, allocate, restore_bounds
@@ -13,7 +13,7 @@ _OVER_MW = 1e-4
 _SMALLEST_MW = 1e-4
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def relieve(system: System, model: State, view: View, overload_weight: float) -> np.ndarray:
     """The shares of load (row 0) and generation (row 1) to cut, on the topology of `model`.
 

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gridward.compiled import kernel
+from gridward.compiled import jit, kernel
 from gridward.errors import GridwardError
 from gridward.grid.dcflow import dc_flow
 from gridward.grid.laplacian import Pattern, analyse, factorise, label_islands, solve_angles
@@ -57,7 +56,7 @@ def system_of(grid: Grid, rating_scale: float, delay_s: float, dial: float) -> S
     )
 
 
-@njit(cache=True)
+@jit()
 def strike(system: System, failed: np.ndarray) -> State:
     """The state just after these buses fail, taking their lines with them."""
     ends, buses = system.pattern.branch, len(failed)
@@ -79,7 +78,7 @@ def strike(system: System, failed: np.ndarray) -> State:
     return state
 
 
-@njit(cache=True)
+@jit()
 def draw_failure(
     system: System, count: int, trials: int, random: np.random.Generator
 ) -> np.ndarray:
@@ -94,7 +93,7 @@ def draw_failure(
     return failed
 
 
-@njit(cache=True)
+@jit()
 def settle(system: System, state: State) -> None:
     """One stage of a cascade."""
     if not solve_stage(system, state):
@@ -131,14 +130,14 @@ def solve_stage(system: System, state: State) -> bool:
     return True
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def live(state: State, bus: int) -> bool:
     """Whether the bus's island has both generation and load."""
     home = state.island[bus]
     return bool(min(state.supply_mw[home], state.demand_mw[home]) > DEAD_MW)
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def carries(system: System, state: State, k: int) -> bool:
     return not state.out[k] and live(state, system.pattern.branch[k, 0])
 
@@ -151,7 +150,7 @@ def overloaded(system: System, state: State) -> int:
     return count
 
 
-@njit(cache=True)
+@jit()
 def command(system: System, state: State, reach: np.ndarray, cut: np.ndarray) -> None:
     """Cut these shares of load (row 0) and generation (row 1), at the buses within reach."""
     for bus in np.flatnonzero(reach):
@@ -160,7 +159,7 @@ def command(system: System, state: State, reach: np.ndarray, cut: np.ndarray) ->
     settle(system, state)
 
 
-@njit(cache=True)
+@jit()
 def elapse(system: System, state: State, seconds: float) -> float:
     """Let relays run for this long, or until no line is overloaded. Returns the time taken.
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridward.compiled import jit
 from gridward.grid.cascade.simulator import State, System, live
 from gridward.grid.laplacian import label_islands
 
@@ -32,7 +32,7 @@ class View(NamedTuple):
     flow_mw: np.ndarray
 
 
-@njit(cache=True)
+@jit()
 def reached(routes: Routes, links: np.ndarray, out: np.ndarray, buses: int) -> np.ndarray:
     """The buses connected to the centre. A carrier link needs one of its circuits in service."""
     broken = links != MICROWAVE
@@ -44,7 +44,7 @@ def reached(routes: Routes, links: np.ndarray, out: np.ndarray, buses: int) -> n
     return part == part[routes.centre]
 
 
-@njit(cache=True)
+@jit()
 def reach_table(routes: Routes, links: np.ndarray, outages: np.ndarray) -> np.ndarray:
     """`reached` for each row of `outages`."""
     table = np.empty((len(outages), routes.ends.max() + 1), np.bool_)
@@ -53,7 +53,7 @@ def reach_table(routes: Routes, links: np.ndarray, outages: np.ndarray) -> np.nd
     return table
 
 
-@njit(cache=True)
+@jit()
 def look(
     system: System, routes: Routes, links: np.ndarray, state: State, phase_rad: np.ndarray
 ) -> View:
@@ -75,7 +75,7 @@ def look(
     )
 
 
-@njit(cache=True)
+@jit()
 def count_islands(state: State, reach: np.ndarray) -> tuple[int, int, int]:
     """All islands of standing buses, the valuable ones, and those of them at least half in view."""
     size, in_view = np.zeros(len(reach)), np.zeros(len(reach))

@@ -1,0 +1,98 @@
+"""Every preset fits itself to a grid that it has never seen."""
+
+from functools import cache
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandapower.networks as networks
+import pytest
+from scipy.sparse.csgraph import shortest_path
+
+import gridward
+from gridward import GridwardError
+from gridward.envs.registry import TASKS
+from gridward.grid import dc_flow, downtime, load_grid
+from gridward.grid.downtime import Operation, Outage
+from gridward.grid.geography import straight_km
+
+SOURCES = {
+    "awkward": lambda: Path(__file__).parents[1] / "grid/awkward.m",
+    "feeder": networks.case33bw,
+    "300": networks.case300,
+}
+grid_of = cache(lambda name: load_grid(SOURCES[name]()))
+CASES = [(t.name, p) for t in TASKS.values() for p in t.presets if t.name != "hardening"]
+
+
+@pytest.mark.parametrize(("task", "preset"), CASES)
+def test_the_rule_plays_every_preset_on_an_awkward_grid(task, preset):
+    results = gridward.compare(task, preset, grid=grid_of("awkward"), agents="rule", episodes=1)
+    assert (results.failures, results["rule"].illegal_actions) == ([], 0)
+    assert gridward.make_problem(task, preset, **results.parameters).grid == grid_of("awkward")
+
+
+@pytest.mark.parametrize("task", [task for task in TASKS if task not in ("hardening", "outage")])
+def test_the_rule_and_the_pretrained_policy_play_on_a_radial_feeder(task):
+    results = gridward.compare(
+        task, "ranked", grid=grid_of("feeder"), agents="rule,pretrained", episodes=1
+    )
+    assert results.failures == []
+    assert np.isfinite([agent.cost for agent in results.agents]).all()
+
+
+def test_names_are_kept_where_they_exist_and_the_users_own_values_always():
+    lines = gridward.make_problem("repair", "table2").damaged_lines
+    assert gridward.make_problem("repair", "table2", grid=networks.case39()).damaged_lines == lines
+    assert gridward.make_problem("repair", "table2", grid="ieee118").damaged_lines == 7
+    with pytest.raises(GridwardError, match="damaged_lines must be 1 to 6"):
+        gridward.make_problem("repair", grid=grid_of("awkward"), damaged_lines=7)
+    with pytest.raises(GridwardError, match="radial"):
+        gridward.make_problem("outage", grid=grid_of("feeder"))
+    problem = gridward.make_problem("maintenance", grid="ieee14")
+    assert (
+        problem.component
+        == "1-2"
+        == problem.grid.branch_names[np.abs(dc_flow(problem.grid).flow_mw).argmax()]
+    )
+
+
+def test_a_solver_past_its_limit_says_so():
+    with pytest.raises(GridwardError, match="the limit is 1,000,000,000"):
+        gridward.compare("scada", grid=grid_of("300"), search_moves=10**4, agents="search")
+
+
+def test_a_large_grids_lines_keep_their_lengths_on_the_map():
+    grid = grid_of("300")
+    lines = grid.branches.length_km > np.median(grid.branches.length_km)
+    assert (
+        0.8
+        < np.median(straight_km(grid, grid.positions_km)[lines] / grid.branches.length_km[lines])
+        < 1.3
+    )
+
+
+def test_downtime_on_a_large_grid_agrees_with_highs():
+    grid = grid_of("300")
+    assert len(grid.buses) > downtime.MOST_COMMITTED_BUSES
+    operation, outage = (
+        Operation(grid, np.full(300, 110.0)),
+        Outage.of(grid, grid.branch_names[200]),
+    )
+    served_mw, output_mw = operation._relaxed.solve(outage.branches, 0.7)
+    expected = grid.generators.price @ output_mw + 110 * (0.7 * grid.load_mw - served_mw.sum())
+    assert operation.hourly_cost(outage, 0.7) == pytest.approx(expected)
+
+
+def test_the_compiled_graph_searches_agree_with_networkx_and_scipy():
+    design = gridward.make_problem("scada", grid="ieee57").design
+    graph = nx.Graph(design.routes.ends.tolist())
+    central = nx.betweenness_centrality(graph)
+    assert design.betweenness == pytest.approx([central[bus] for bus in range(57)])
+    owners, uses = design.paths
+    for bus in (0, 30, 32, 56):
+        paths = nx.shortest_simple_paths(graph, design.routes.centre, bus)
+        assert uses.sum(axis=1)[owners == bus].tolist() == [len(next(paths)) - 1 for _ in range(5)]
+    space = gridward.make_problem("patrol").airspace
+    linked = (space.neighbours[:, :, None] == np.arange(space.points)).any(axis=1)
+    assert np.array_equal(space.hops, shortest_path(linked.astype(float), unweighted=True))

@@ -1,0 +1,69 @@
+"""What earlier releases stored must open whole. Add samples for a new format, and change none."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import gridward
+from gridward.agents.view import view_class
+from gridward.envs.registry import TASKS, make_case
+from gridward.eval import Comparison, board
+from gridward.eval.board.standings import read_board
+from gridward.eval.board.store import opened
+from gridward.train import Run, train
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).with_name("samples") / "format-1", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_stored_policies_and_results_give_the_costs_that_they_gave(stored):
+    results = Comparison.open("results")
+    assert [agent.training for agent in results.agents] == ["imitation", "scratch", None]
+    request = {"agents": [agent.name for agent in results.agents], "episodes": results.episodes}
+    replayed = gridward.compare(results.task, results.preset, **request)
+    for before, now in zip(results.agents, replayed.agents, strict=True):
+        assert now.costs == pytest.approx(before.costs)
+    assert (
+        gridward.compare(results.task, results.preset, **request, out="results", resume=True)
+        == results
+    )
+
+
+def test_a_stored_run_goes_on(stored):
+    before = Run.open("run")
+    after = train(before.task, steps=before.steps_done + 1, out="run", resume=True)
+    assert after.history[:-1] == before.history
+    assert after.steps_done > before.steps_done > 0
+
+
+def test_a_stored_board_keeps_its_scores_and_its_participants(stored):
+    assert board.verify("board.db") == board.Audit(attempts=2, episodes=8, faults=[])
+    with opened("board.db") as db:
+        entries = read_board(db, "gridward/Repair-Ranked-v0").entries
+    expected = json.loads(Path("board.json").read_text())["entries"]
+    for entry, before in zip(entries, expected, strict=True):
+        assert before.items() <= entry.model_dump(mode="json").items()
+    with pytest.raises(gridward.GridwardError, match="participant already"):
+        board.issue_token("board.db", "Sample lab")
+
+
+def feature_sums(task):
+    """What a policy is shown after a few fallback actions, summed over the rows."""
+    case = make_case(task, "ranked")
+    dynamics = case.dynamics(1)
+    dynamics.reset([0])
+    for _ in range({"outage": 0, "cascade": 0, "patrol": 20}.get(task, 3)):
+        dynamics.step(dynamics.all_rows, dynamics.fallback.copy())
+    inputs = view_class(case.task)(case.problem).look(dynamics.observe(), dynamics.mask).inputs
+    return [*inputs["rows"][0].sum(axis=0).tolist(), *inputs["status"][0].tolist()]
+
+
+@pytest.mark.parametrize("task", list(TASKS))
+def test_a_view_shows_what_stored_policies_were_trained_on(stored, task):
+    expected = json.loads(Path("features.json").read_text())[task]
+    assert feature_sums(task) == pytest.approx(expected, rel=1e-3, abs=1e-3)
