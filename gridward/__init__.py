@@ -15,25 +15,15 @@ if TYPE_CHECKING:
     from gridward.baselines.outage.identify import identify_outages
     from gridward.config import read_config
     from gridward.envs.registry import make_problem
-    from gridward.eval.speed import bench
+    from gridward.eval.animation import watch
     from gridward.eval.comparing import compare
     from gridward.eval.demonstration import demo
     from gridward.eval.listing import list_tasks
+    from gridward.eval.papers import reproduce
     from gridward.eval.plans import plan
     from gridward.eval.recording import record
-    from gridward.eval.papers import reproduce
+    from gridward.eval.speed import bench
     from gridward.eval.study import results
-    from gridward.eval.animation import watch
-        bench,
-        compare,
-        demo,
-        list_tasks,
-        plan,
-        record,
-        reproduce,
-        results,
-        watch,
-    )
     from gridward.grid import describe_grid, load_grid
 
 _HOMES = {

@@ -47,7 +47,7 @@ def read_config(path: PathLike) -> dict[str, Any]:
 def _beside(config: Path, value: Any) -> Any:
     from gridward.grid.catalogue import BUILT_IN
 
-    if not isinstance(value, str) or value.lower() in BUILT_IN:
+    if not (value and isinstance(value, str)) or value.lower() in BUILT_IN:
         return value
     place = config.parent / Path(value).expanduser()
     return str(place) if place.suffix or place.exists() else value

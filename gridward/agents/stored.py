@@ -75,6 +75,7 @@ class StoredPolicy:
         trained, wanted = self.description["problem"], unseen_parameters(task, problem)
         for name, value in wanted.items():
             if trained.get(name) != value:
+                value = value.get("name") if isinstance(value, dict) else value  # a grid
                 return (
                     f"it was trained with {name} {trained.get(name)}, and cannot see that this is "
                     f"{value}. Train a policy on this problem"

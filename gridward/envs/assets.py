@@ -28,6 +28,8 @@ class AssetProblem(Problem):
     corrective_cost: Dollars = 100_000.0
     restoration_cost: Dollars = 100_000.0
     hardening_cost: Dollars = 3000.0
+    voll: Dollars = 110.0
+    downtime_hours: float = Field(default=168.0, ge=0, le=8760)
 
     @model_validator(mode="after")
     def _has_a_climate(self) -> Self:

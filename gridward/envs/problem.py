@@ -87,11 +87,11 @@ class Problem(BaseModel):
             if name not in cls.model_fields:
                 raise unknown("parameter", name, cls.model_fields)
         values = {**cls.presets[preset], **parameters}
-        if "grid" in parameters:
+        if parameters.get("grid") is not None:
             usual = {name: field.default for name, field in cls.model_fields.items()}
             usual |= cls.presets[preset]
             values["grid"] = load_grid(parameters["grid"])
-            if values["grid"] != load_grid(usual["grid"]):
+            if usual["grid"] and values["grid"] != load_grid(usual["grid"]):
                 fitted = cls.on_another_grid(usual, values["grid"], set(parameters))
                 values |= {name: value for name, value in fitted.items() if name not in parameters}
         try:

@@ -2,17 +2,20 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gridward.errors import GridwardError
 from gridward.grid.dc_programme import DcProgramme
+from gridward.grid.dcflow import dc_flow
 from gridward.grid.dispatch import Dispatcher
+from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
 
 _COMPONENT = re.compile(r"\s*(line|bus|unit)?\s*(\d.*)", re.IGNORECASE)
 MOST_COMMITTED_BUSES = 150
+_LOAD_LEVELS = 5
 _WIDEST_GAP = 0.04  # of peak load, between two solved levels
 
 
@@ -121,3 +124,21 @@ class Operation:
     @cached_property
     def _committed(self) -> DcProgramme:
         return DcProgramme(self._grid, self._grid.generators.price, self._voll, commit=True)
+
+
+@lru_cache(maxsize=8)
+def mean_hourly_downtime(grid: Grid, voll: float, components: tuple[str, ...]) -> np.ndarray:
+    """The extra cost of an hour without each, over equal slices of the load-duration curve."""
+    slices = np.array_split(np.sort(rts_load(), axis=None), _LOAD_LEVELS)
+    operation = Operation(grid, np.full(len(grid.buses), voll))
+    outages = [Outage.of(grid, name) for name in (None, *components)]
+    costs = np.array(
+        [[operation.hourly_cost(o, hours.mean()) for hours in slices] for o in outages]
+    )
+    return np.maximum(costs[1:] - costs[0], 0.0).mean(axis=1).round(4)
+
+
+def busiest_branch(grid: Grid, transformer: bool = False) -> str:
+    """The branch with the largest flow; with `transformer`, among those if the grid has any."""
+    ranking = (np.abs(dc_flow(grid).flow_mw), grid.branches.is_transformer & transformer)
+    return grid.branch_names[np.lexsort(ranking)[-1]]

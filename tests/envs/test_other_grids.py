@@ -15,6 +15,7 @@ from gridward.envs.registry import TASKS
 from gridward.grid import dc_flow, downtime, load_grid
 from gridward.grid.downtime import Operation, Outage
 from gridward.grid.geography import straight_km
+from gridward.grid.load_profile import rts_load
 
 SOURCES = {
     "awkward": lambda: Path(__file__).parents[1] / "grid/awkward.m",
@@ -22,7 +23,7 @@ SOURCES = {
     "300": networks.case300,
 }
 grid_of = cache(lambda name: load_grid(SOURCES[name]()))
-CASES = [(t.name, p) for t in TASKS.values() for p in t.presets if t.name != "hardening"]
+CASES = [(t.name, p) for t in TASKS.values() for p in t.presets]
 
 
 @pytest.mark.parametrize(("task", "preset"), CASES)
@@ -55,6 +56,14 @@ def test_names_are_kept_where_they_exist_and_the_users_own_values_always():
         == "1-2"
         == problem.grid.branch_names[np.abs(dc_flow(problem.grid).flow_mw).argmax()]
     )
+
+
+def test_on_a_grid_a_failed_transformer_also_costs_the_load_that_it_cuts_off():
+    grid = load_grid(Path(__file__).parents[2] / "examples/grid")  # 20-50 alone feeds 60 MW
+    problem = gridward.make_problem("hardening", grid=grid, voll=1000, downtime_hours=10)
+    lost_mwh = 60 * rts_load().mean() * 10
+    low, high = (100_000 + lost_mwh * (1000 - saved_fuel) for saved_fuel in (61, 24.5))
+    assert low < problem.renewal_costs[0] <= high + 1
 
 
 def test_a_solver_past_its_limit_says_so():

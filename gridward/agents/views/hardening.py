@@ -5,10 +5,13 @@ import numpy as np
 from gridward.agents.view import Features, Seen, View, log, stack
 from gridward.envs.hardening.problem import HardeningProblem
 
+# The last three count only on a grid, which is a change that a policy cannot see anyway.
+_HARMLESS = ("months", "initial_belief", "component", "voll", "downtime_hours")
+
 
 class HardeningView(View[HardeningProblem]):
     per_row, extra = 6, 0
-    blind_to = tuple(sorted(set(HardeningProblem.model_fields) - {"months", "initial_belief"}))
+    blind_to = tuple(name for name in HardeningProblem.model_fields if name not in _HARMLESS)
 
     def features(self, seen: Seen, mask: np.ndarray) -> Features:
         asset = seen["asset"]

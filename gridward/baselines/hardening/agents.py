@@ -33,7 +33,7 @@ def periodic(problem: HardeningProblem) -> Rule:
     """
     rates = problem.weather.rates(problem.months)[..., None]
     spared = problem.weather.long_run @ period_survival(rates, problem.survival)
-    saved = np.cumsum([0, *(spared[:, 1] - spared[:, 0]) * problem.restoration_cost])
+    saved = np.cumsum([0, *(spared[:, 1] - spared[:, 0]) * problem.renewal_costs[1]])
     start = np.arange(problem.months + 1)
     saving = saved[np.minimum(start + problem.timer_months, problem.months)] - saved[start]
     worthwhile = (saving[:-1] > problem.hardening_cost) & (saving[:-1] >= saving[1:] - 1e-6)

@@ -78,7 +78,7 @@ def solve(problem: HardeningProblem, rule: Rule | None = None) -> Solution:
                     value = np.minimum(value, cost)
         else:
             value = np.where(action == INSPECT, inspect, np.where(action == HARDEN, harden, wait))
-        failed, damaged = renewed + problem.corrective_cost, renewed + problem.restoration_cost
+        failed, damaged = (renewed + cost for cost in problem.renewal_costs)
         decisions.append(
             (np.broadcast_to(action, wait.shape), np.broadcast_to(maintains, leave.shape))
         )

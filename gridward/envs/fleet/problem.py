@@ -5,7 +5,7 @@ year's hurricanes, after which its phase is known.
 """
 
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from gridward.envs.assets import AssetProblem, LogSpeed
 from gridward.envs.observations import Column, Table
 from gridward.envs.problem import Count, Dollars, GridField, fit_branches, names_or_count
 from gridward.grid.delivery import LoadDelivery
-from gridward.grid.downtime import Operation, Outage
+from gridward.grid.downtime import mean_hourly_downtime
 from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
 from gridward.hazards.climate import US_RATE, ClimateName
@@ -31,7 +31,6 @@ ROUND_MONTHS = 6
 MAX_ASSETS = 500
 _OLDEST_ROUNDS = 5  # at the start, since an asset was last known to be new
 _CENTRES_A_SIDE = 12
-_LOAD_LEVELS = 5
 
 
 class FleetProblem(AssetProblem):
@@ -50,8 +49,6 @@ class FleetProblem(AssetProblem):
     hardening_cost: Dollars = 10_000.0
     hardening_years: Count = Field(default=2, ge=1, le=30)
     wear_speed: float = Field(default=0.5, ge=0, le=10)
-    voll: Dollars = 110.0
-    downtime_hours: float = Field(default=168.0, ge=0, le=8760)
     overlap_hours: float = Field(default=24.0, ge=0, le=8760)
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
@@ -151,7 +148,8 @@ class FleetProblem(AssetProblem):
     @cached_property
     def downtime_cost(self) -> np.ndarray:
         """What the grid pays while each asset alone is out for repair."""
-        return self.downtime_hours * _hourly_downtime(self.grid, self.voll, tuple(self.branches))
+        names = tuple(self.grid.branch_names[k] for k in self.branches)
+        return self.downtime_hours * mean_hourly_downtime(self.grid, self.voll, names)
 
     def overlap_costs(self, damaged: np.ndarray) -> np.ndarray:
         """For each row of flags: the value of load that those assets cut together and not apart."""
@@ -198,17 +196,3 @@ class FleetProblem(AssetProblem):
             "storm_rate": Column(1.001 * self.yearly_rates.max()),
         }
         return {"assets": Table(len(self.branches), assets), "status": Table(None, status)}
-
-
-@lru_cache(maxsize=8)
-def _hourly_downtime(grid: Grid, voll: float, branches: tuple[int, ...]) -> np.ndarray:
-    """Eqs. 5.8 to 5.15, averaged over the means of equal slices of the load-duration curve."""
-    levels = [
-        hours.mean() for hours in np.array_split(np.sort(rts_load(), axis=None), _LOAD_LEVELS)
-    ]
-    operation = Operation(grid, np.full(len(grid.buses), voll))
-    outages = [Outage.of(grid, name) for name in (None, *(grid.branch_names[k] for k in branches))]
-    costs = np.array(
-        [[operation.hourly_cost(outage, level) for level in levels] for outage in outages]
-    )
-    return np.maximum(costs[1:] - costs[0], 0.0).mean(axis=1).round(4)

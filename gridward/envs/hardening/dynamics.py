@@ -84,7 +84,7 @@ def _tabulate(problem: HardeningProblem) -> tuple[np.ndarray, ...]:
     model = np.zeros(1, MODEL)
     price = model["price"][0]
     price[INSPECT], price[MAINTAIN, :FAILED] = problem.inspection_cost, problem.maintenance_cost
-    price[REPAIR], price[RESTORE] = problem.corrective_cost, problem.restoration_cost
+    price[REPAIR], price[RESTORE] = problem.renewal_costs
     price[HARDEN] = problem.hardening_cost
     model["wear"], model["enso"] = problem.wear, enso_table(problem)
     model["initial_belief"], model["initial_node"] = problem.initial_belief, problem.beliefs.initial

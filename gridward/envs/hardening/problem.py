@@ -1,15 +1,16 @@
 """The parameters of the monthly hardening problem."""
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from gymnasium import spaces
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from gridward.envs.assets import AssetProblem, LogSpeed
 from gridward.envs.observations import Column, Table
-from gridward.envs.problem import Chance, Count
+from gridward.envs.problem import Chance, Count, GridField
+from gridward.grid.downtime import Outage, busiest_branch, mean_hourly_downtime
 from gridward.hazards.climate import US_RATE
 from gridward.hazards.fragility import Lognormal, storm_survival
 from gridward.hazards.outlook import Outlook, most_storms
@@ -22,6 +23,8 @@ MAX_MONTHS = 1200
 class HardeningProblem(AssetProblem):
     """The defaults are case 1, scenario II. `docs/tasks/hardening.md` describes each parameter."""
 
+    grid: GridField | None = None
+    component: str | None = None
     months: Count = Field(default=120, ge=1, le=MAX_MONTHS)
     hardening_months: Count = Field(default=24, ge=0)
     hardened_strength: LogSpeed | None = None
@@ -49,6 +52,24 @@ class HardeningProblem(AssetProblem):
         if abs(sum(belief) - 1) > 1e-9:
             raise ValueError(f"must sum to 1, not {sum(belief):g}")
         return belief
+
+    @model_validator(mode="after")
+    def _fits_grid(self) -> Self:
+        if self.grid:
+            Outage.of(self.grid, self.component)
+        elif self.component:
+            raise ValueError("component names a part of a grid, so give a grid too")
+        return self
+
+    @cached_property
+    def renewal_costs(self) -> tuple[float, float]:
+        """Of a repair and of a restoration. On a grid, both add what it pays for the downtime."""
+        downtime = 0.0
+        if self.grid:
+            component = self.component or busiest_branch(self.grid, transformer=True)
+            hourly = mean_hourly_downtime(self.grid, self.voll, (component,))
+            downtime = self.downtime_hours * hourly.item()
+        return self.corrective_cost + downtime, self.restoration_cost + downtime
 
     @cached_property
     def timer_months(self) -> int:
@@ -80,7 +101,7 @@ class HardeningProblem(AssetProblem):
 
     @property
     def cost_scale(self) -> float:
-        return max(self.restoration_cost, self.corrective_cost, 1.0) / 5
+        return max(*self.renewal_costs, 1.0) / 5
 
     def action_space(self) -> spaces.Discrete:
         return spaces.Discrete(6)

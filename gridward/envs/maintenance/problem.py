@@ -9,8 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from gridward.envs.observations import Column, Table
 from gridward.envs.problem import Chance, Count, Dollars, DollarsByBus, GridField, Problem, Rates
-from gridward.grid.dcflow import dc_flow
-from gridward.grid.downtime import Operation, Outage
+from gridward.grid.downtime import Operation, Outage, busiest_branch
 from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
 from gridward.hazards.climate import check_rates
@@ -76,7 +75,7 @@ class MaintenanceProblem(Problem):
 
     @classmethod
     def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
-        return {"component": grid.branch_names[np.abs(dc_flow(grid).flow_mw).argmax()]}
+        return {"component": busiest_branch(grid)}
 
     @property
     def component_name(self) -> str:

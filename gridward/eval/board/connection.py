@@ -11,7 +11,7 @@ from gridward.eval.board.rules import Refusal
 
 Answer = TypeVar("Answer", bound=BaseModel)
 _PASSING = (502, 503, 504)
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_LOOPBACK = ("all://localhost", "all://127.0.0.1", "all://[::1]")
 
 
 class Connection:
@@ -29,7 +29,7 @@ class Connection:
             base_url=address,
             headers={"Authorization": f"Bearer {token}"},
             timeout=httpx.Timeout(900, connect=10),
-            trust_env=address.host not in _LOOPBACK,  # a proxy has no way to this machine
+            mounts=dict.fromkeys(_LOOPBACK),  # no proxy has a way to this machine
         )
 
     def close(self) -> None:

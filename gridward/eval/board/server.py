@@ -16,6 +16,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from gridward._version import __version__
+from gridward.errors import GridwardError
 from gridward.eval.board import attempts, site
 from gridward.eval.board.lanes import Lanes
 from gridward.eval.board.participants import authenticate
@@ -76,6 +77,7 @@ def make_app(
             Refusal: _refused,
             RequestValidationError: _malformed,
             sqlite3.OperationalError: _unavailable,
+            GridwardError: _unavailable,
         },
     )
     app.state.path, app.state.episodes = path, episodes
@@ -211,8 +213,9 @@ async def _refused(_: Request, error: Refusal) -> Response:
     return _fault(error.status, str(error))
 
 
-async def _unavailable(_: Request, error: sqlite3.OperationalError) -> Response:
-    return _fault(503, f"The board cannot use its database: {error}. Send this again.")
+async def _unavailable(_: Request, error: Exception) -> Response:
+    logging.getLogger("uvicorn.error").error("%s", error)  # it may name the host's files
+    return _fault(503, "The board cannot use its database just now. Send this again.")
 
 
 async def _malformed(_: Request, error: RequestValidationError) -> Response:
