@@ -33,6 +33,9 @@ def algorithm_class(algo: str) -> Any:
 def one_thread() -> Iterator[None]:
     """Small networks run faster on one thread, and give the same numbers on any core count."""
     before = torch.get_num_threads()
+    if before == 1:
+        yield
+        return
     torch.set_num_threads(1)
     try:
         yield

@@ -56,8 +56,8 @@ class StoredPolicy:
         return hashlib.sha256(self.weights).hexdigest()[:16]
 
     @property
-    def training(self) -> str:
-        return "imitation" if self.description["training"].get("imitate") else "scratch"
+    def teacher(self) -> str | None:
+        return self.description["training"].get("imitate")
 
     def misfit(self, task: Task, problem: Problem) -> str | None:
         """Why the policy cannot play this problem, if it cannot."""

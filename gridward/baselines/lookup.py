@@ -109,7 +109,7 @@ def _learned(task: Task, folder: Path) -> Baseline:
         partial(policy.misfit, task),
         stateless=True,
         digest=policy.digest,
-        training=policy.training,
+        training="imitation" if policy.teacher else "scratch",
     )
 
 
@@ -118,8 +118,7 @@ def _pretrained(task: Task) -> tuple[Baseline, ...]:
     folder = SHIPPED / task.name
     if not folder.is_dir():
         return ()
-    policy = StoredPolicy.open(folder)
-    teacher = policy.description["training"]["imitate"]
+    teacher = (policy := StoredPolicy.open(folder)).teacher
     how = f"imitated {teacher}" if teacher else "learned from scratch"
     shipped = replace(
         _learned(task, folder),

@@ -99,8 +99,8 @@ def _print_run(run: "Run") -> None:
     start = f"after imitating {run.imitate}" if run.imitate else "from scratch"
     print(f"Trained {run.algo} {start}: {run.steps_done:,} steps, {run.seconds:,.0f} s.")
     print(f"Validation cost is {show(run.best_cost)} {run.case().task.unit}{_yardstick(run)}.")
-    if not run.imitate and run.settings["yardstick"] == "rule" and _loses(run):
-        print("That is worse than the rule. Try more --steps, or --imitate reference.")
+    if not run.imitate and (teacher := _shipped_teacher(run.task)):
+        print(f"On ranked, this task's best policy came from --imitate {teacher}.")
     print(f"The policy is in {run.folder}. Give that folder to `gridward compare --agents`.")
 
 
@@ -114,8 +114,11 @@ def _print_sweep(runs: list["Run"]) -> None:
     printing.print_table(Listing(f"Trained {start}", columns, rows, note))
 
 
-def _loses(run: "Run") -> bool:
-    return (run.best_cost or 0) > (run.yardstick_cost or float("inf"))
+def _shipped_teacher(task: str) -> str | None:
+    from gridward.agents.stored import SHIPPED, StoredPolicy
+
+    folder = SHIPPED / task
+    return StoredPolicy.open(folder).teacher if folder.is_dir() else None
 
 
 def _yardstick(run: "Run") -> str:

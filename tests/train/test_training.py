@@ -36,11 +36,11 @@ def test_a_short_demo_beats_random_and_open_loop(tmp_path):
 
     run = Run.open(tmp_path / "policy")
     logged = {}
-    for name in ("policy", "rule"):
+    for name in ("policy", "reference"):
         events = EventAccumulator(str(run.folder / "tensorboard" / name)).Reload()
         logged[name] = [event.value for event in events.Scalars("validation/cost")]
     assert logged["policy"] == pytest.approx([entry["cost"] for entry in run.history])
-    assert logged["rule"] == pytest.approx([run.yardstick_cost] * 2)
+    assert logged["reference"] == pytest.approx([run.yardstick_cost] * 2)
 
 
 @pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "a2c", "dqn"])
