@@ -26,7 +26,7 @@ BRIEFLY = {
     "record": ["--episodes", 2],
     "seed": ["--episodes", 2, "--agents", "rule"],
     "submit": ["--agent", "pretrained"],
-    "fewest-uavs": ["--preset", "small", "--set", "period=6"],
+    "fewest-uavs": ["--set", "period=20", "--set", "tc=18", "--set", "tr=19"],
 }
 
 

@@ -72,8 +72,8 @@ class StoredPolicy:
 
     def unsuited(self, task: Task, problem: Problem) -> str | None:
         """`misfit`, or else why the policy would play this problem as if it were another."""
-        trained, wanted = self.description["problem"], unseen_parameters(task, problem)
-        for name, value in wanted.items():
+        trained = self.description["problem"]
+        for name, value in unseen_parameters(task, problem, self.description["network"]).items():
             if trained.get(name) != value:
                 value = value.get("name") if isinstance(value, dict) else value  # a grid
                 return (
@@ -95,8 +95,11 @@ def save_policy(folder: Path, description: dict[str, Any], weights: Mapping[str,
     write_json(folder / "policy.json", {"format": POLICY_FORMAT} | description)
 
 
-def unseen_parameters(task: Task, problem: Problem) -> dict[str, Any]:
-    return problem.model_dump(mode="json", include=set(view_class(task).blind_to))
+def unseen_parameters(task: Task, problem: Problem, network: Mapping[str, Any]) -> dict[str, Any]:
+    """A policy without a view has learned one problem, and can see no change to it."""
+    if network["view"]:
+        return problem.model_dump(mode="json", include=set(view_class(task).blind_to))
+    return problem.model_dump(mode="json", exclude={"solver_seconds"})
 
 
 def spaces_of(problem: Problem) -> dict[str, Any]:

@@ -43,8 +43,7 @@ class View(ABC, Generic[P]):
     """Turns observations into features. It may use the public problem, but solves nothing.
 
     The slots are shared evenly among the dimensions of a MultiDiscrete action. For a Box, a view
-    has its own `to_env`, `from_env` and `loss`.
-    Stored policies depend on the features, so a
+    has its own `to_env`, `from_env` and `loss`. Stored policies depend on the features, so a
     released view never changes: a better one is a new class.
     """
 
@@ -98,7 +97,7 @@ class View(ABC, Generic[P]):
 
 
 class FlatView(View[Problem]):
-    """For a task without a view: the whole observation is one row, so its size is fixed."""
+    """The whole observation is one row, so its size is fixed. A task without a view gets this."""
 
     extra = 0
 

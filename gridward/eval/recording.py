@@ -50,7 +50,8 @@ def record(
     baseline = find_agent(case.task, case.problem, agent)
     claim([folder / "data" / "metadata.json"], overwrite)
     name = re.sub(r"[^\w-]", "-", folder.resolve().name)
-    created, draft = not folder.exists(), folder / f".data.{os.getpid()}.tmp"
+    created = not folder.exists()
+    draft = folder.resolve() / f".data.{os.getpid()}.tmp"  # Minari fails on a relative path
     try:
         draft.mkdir(parents=True)
         spec = gymnasium.spec(case.env_id)
@@ -80,7 +81,7 @@ def record(
         shutil.rmtree(draft, ignore_errors=True)
         if created and folder.exists() and not any(folder.iterdir()):
             folder.rmdir()
-    return minari.MinariDataset(folder / "data")
+    return minari.MinariDataset(folder.resolve() / "data")
 
 
 class _Tape(GridwardEnv):

@@ -13,7 +13,7 @@ from gridward.agents.learned import (
     plain_arguments,
 )
 from gridward.agents.stored import spaces_of, unseen_parameters
-from gridward.agents.view import View, view_class
+from gridward.agents.view import FlatView, View, view_class
 from gridward.envs.sb3 import GridwardVecEnv
 from gridward.envs.seeds import derive_seed
 from gridward.train.policy import MaskableSharedPolicy, SharedPolicy, ViewedVecEnv
@@ -36,7 +36,8 @@ class Model:
         if settings["network"] == "plain":
             shape = plain_arguments(self._network)
         else:
-            view = self.view = view_class(self.case.task)(self.case.problem)
+            flat = settings["network"] == "flat"
+            view = self.view = (FlatView if flat else view_class(self.case.task))(self.case.problem)
             env, policy = (
                 ViewedVecEnv(env, view),
                 SharedPolicy if view.continuous else MaskableSharedPolicy,
@@ -44,7 +45,7 @@ class Model:
             shape = {"per_row": view.per_row, "extra": view.extra}
             shape |= {name: settings[name] for name in ("width", "depth")}
             inputs = {name: list(box.shape) for name, box in env.observation_space.items()}
-            self._network |= {"view": self.case.task.view, "inputs": inputs}
+            self._network |= {"view": None if flat else self.case.task.view, "inputs": inputs}
         if run.algo in ("ppo", "a2c"):
             shape["log_std_init"] = settings["log_std"]
 
@@ -84,7 +85,7 @@ class Model:
             "algo": run.algo,
             "network": self._network,
             "spaces": spaces_of(self.case.problem),
-            "problem": unseen_parameters(self.case.task, self.case.problem),
+            "problem": unseen_parameters(self.case.task, self.case.problem, self._network),
             "training": {
                 "command": run.command,
                 "imitate": run.imitate,

@@ -81,13 +81,16 @@ def new_run(
         raise GridwardError("maskable-ppo needs discrete actions. Use ppo or a2c.")
 
     name, plain = case.task.name, {} if algo == usual else {"network": "plain"}
-    settings = tuned_settings(name, algo, bool(imitate), plain | dict(changes))
-    if settings["network"] == "shared" and algo != usual:
-        raise GridwardError(f"On {name}, the shared network trains with {usual}, not {algo}.")
+    teaching = str(imitate) if imitate else None
+    settings = tuned_settings(name, algo, teaching, plain | dict(changes))
+    if settings["network"] != "plain" and algo != usual:
+        raise GridwardError(
+            f"On {name}, the {settings['network']} network trains with {usual}, not {algo}."
+        )
     if settings["envs"] * settings["n_steps"] > _LARGEST_ROLLOUT:
         raise GridwardError(f"envs times n_steps must be at most {_LARGEST_ROLLOUT:,}.")
     if imitate:
-        if settings["network"] != "shared":
+        if settings["network"] == "plain":
             raise GridwardError(f"Imitation needs the shared network, which trains with {usual}.")
         teacher = find_agent(case.task, case.problem, imitate)
         if teacher.kind in INFORMED:
@@ -100,7 +103,6 @@ def new_run(
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise GridwardError(f"{folder} is in use. Choose another --out, or pass --resume.")
     changed = {key: settings[key] for key in changes if key in settings}
-    teaching = str(imitate) if imitate else None
     return Run(
         folder,
         name,

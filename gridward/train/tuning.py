@@ -46,7 +46,7 @@ class Settings(BaseModel):
     validation_episodes: Count = Field(ge=1, le=20_000)
     yardstick: Literal["reference", "rule"]
     expected_cost: bool
-    network: Literal["shared", "plain"]
+    network: Literal["shared", "flat", "plain"]
     width: Count = Field(ge=1, le=2048)
     depth: Count = Field(ge=1, le=16)
     log_std: float = Field(ge=-10, le=2)
@@ -73,12 +73,13 @@ class Settings(BaseModel):
 
 
 def tuned_settings(
-    task: str, algo: str, imitating: bool, changes: Mapping[str, Any]
+    task: str, algo: str, teacher: str | None, changes: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The defaults, then the task's own file, and last the user's `changes`.
 
-    In each file, the tables named after the algorithm and `imitation` override the top level. An
-    algorithm that the task's file was not tuned for takes only the defaults, and its validation.
+    In each file, the top level is overridden by the algorithm's table, then by `imitation`, and
+    then by `teachers.NAME`. An algorithm that the task's file was not tuned for takes only the
+    defaults, and its validation.
     """
     merged: dict[str, Any] = {}
     for name in ("default", task):
@@ -86,7 +87,9 @@ def tuned_settings(
         stored = tomllib.loads(path.read_text()) if path.is_file() else {}
         if name == "default" or algo == stored.get("algo"):
             merged |= {key: value for key, value in stored.items() if key in Settings.model_fields}
-            merged |= stored.get(algo, {}) | (stored.get("imitation", {}) if imitating else {})
+            merged |= stored.get(algo, {})
+            if teacher:
+                merged |= stored.get("imitation", {}) | stored.get("teachers", {}).get(teacher, {})
         else:
             merged |= {
                 key: stored[key] for key in ("validation_episodes", "yardstick") if key in stored

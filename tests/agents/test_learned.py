@@ -52,7 +52,8 @@ def test_a_view_is_finite_offers_only_legal_actions_and_treats_episodes_apart(ta
         assert view.continuous or np.array_equal(view.from_env(sight, actions), chosen)
         dynamics.step(dynamics.all_rows, actions)
         assert not dynamics.illegal.any()
-        dynamics.restart(np.flatnonzero(dynamics.done))
+        if dynamics.done.any():
+            dynamics.restart(np.flatnonzero(dynamics.done))
 
 
 @every_task

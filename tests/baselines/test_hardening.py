@@ -200,7 +200,7 @@ def test_both_ways_of_paying_expected_costs_agree():
 
 
 def test_a_short_run_beats_run_to_failure(tmp_path):
-    train("hardening", steps=100_000, settings={"validation_episodes": 50}, out=tmp_path)
+    train("hardening", steps=300_000, settings={"validation_episodes": 50}, out=tmp_path)
     results = gridward.compare(
         "hardening", agents={"policy": tmp_path, "idle": "run-to-failure"}, episodes=40
     )

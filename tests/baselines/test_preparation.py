@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 import gridward
 from gridward import make_problem
 from gridward.baselines import make_agent
-from gridward.baselines.preparation.agents import entries
+from gridward.baselines.preparation.agents import Booker
 from gridward.baselines.preparation.reduction import reduce_scenarios
 from gridward.envs import GridwardEnv
 from gridward.envs.operation import Operator
@@ -20,10 +20,17 @@ from gridward.hazards import Lognormal, line_damage, substation_damage
 
 
 def play_bookings(env, bookings, storm=None, seed=0):
-    env.reset(seed=seed)
+    class Given(Booker):
+        def book(self, forecast):
+            return bookings
+
+    agent, (observation, info), done = Given(env.problem), env.reset(seed=seed), False
+    agent.reset(0)
     if storm is not None:
         env._dynamics.scenario(0).repair_h[:] = storm
-    return [env.step(action) for action in entries(bookings)][-1][4]
+    while not done:
+        observation, _, done, _, info = env.step(agent.act(observation, info["action_mask"]))
+    return info
 
 
 def small_bookings():

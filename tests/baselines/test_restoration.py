@@ -231,7 +231,7 @@ def test_a_solver_without_time_or_a_feasible_plan_says_so():
         ({"damage": {"unit 1": 3}}, "1 to 60 buses and lines"),
         ({"damage": [("1-2", 3), ("2-1", 4)]}, "each component once"),
         ({"horizon": 20}, "shorter than a repair of 24"),
-        ({"grid": "ieee6"}, "counts must be within"),
+        ({"grid": "ieee6", "damage_counts": (7, 5, 4)}, "counts must be within"),
     ],
 )
 def test_impossible_restorations_are_refused(parameters, message):

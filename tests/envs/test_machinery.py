@@ -74,11 +74,11 @@ def test_purposes_own_separate_ranges_of_seeds(seed, index):
     ("parameters", "message"),
     [
         ({"crew": 2}, "Did you mean 'crews'"),
-        ({"crews": 0}, "crews: must be greater than or equal to 1, not 0"),
+        ({"crews": 0}, "crews: must be at least 1 and at most 20, not 0"),
         ({"crews": True}, "crews: must be a whole number"),
         ({"severity": "mild"}, "severity: must be 'light' or 'high', not 'mild'"),
         ({"road_speed_kmh": float("nan")}, "road_speed_kmh"),
-        ({"grid": 39}, "grid: A grid is a built-in name"),
+        ({"grid": 39}, "A grid is a built-in name"),
         ({"preset": "rank"}, "Did you mean 'ranked'"),
     ],
 )

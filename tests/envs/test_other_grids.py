@@ -63,7 +63,7 @@ def test_on_a_grid_a_failed_transformer_also_costs_the_load_that_it_cuts_off():
     problem = gridward.make_problem("hardening", grid=grid, voll=1000, downtime_hours=10)
     lost_mwh = 60 * rts_load().mean() * 10
     low, high = (100_000 + lost_mwh * (1000 - saved_fuel) for saved_fuel in (61, 24.5))
-    assert low < problem.renewal_costs[0] <= high + 1
+    assert low < problem.renewal_costs[0] <= high * 1.0001  # the load curve is cut into five slices
 
 
 def test_a_solver_past_its_limit_says_so():

@@ -5,6 +5,7 @@ from gridward.baselines.patrol.agents import LocalSearch, Z3Agent
 from gridward.baselines.patrol.checker import check_plan
 from gridward.baselines.patrol.greedy import Greedy
 from gridward.baselines.patrol.smt import synthesise, too_large
+from gridward.baselines.patrol.timetable import Timetable, episodes_alike
 
 __all__ = ["check_plan", "synthesise"]
 
@@ -23,6 +24,15 @@ BASELINES = (
         Z3Agent,
         too_large,
         default=False,
+    ),
+    Baseline(
+        "timetable",
+        "optimiser",
+        "The same routes in every episode, the best of several annealed once",
+        Timetable,
+        episodes_alike,
+        default=False,
+        stateless=True,
     ),
     Baseline(
         "local-search", "reference", "Anneals the routes, and again after a failure", LocalSearch

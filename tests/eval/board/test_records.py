@@ -32,13 +32,19 @@ def standings(db):
 
 def test_seeding_enters_each_baseline_once_and_the_reference_leads(copy):
     entries = standings(copy)
-    assert set(entries) == {"random", "run-to-failure", "periodic", "backward-induction"}
+    assert set(entries) == {
+        "random",
+        "run-to-failure",
+        "periodic",
+        "backward-induction",
+        "pretrained",
+    }
     assert {(e.built_in, e.episodes) for e in entries.values()} == {(True, 100)}
     assert entries["backward-induction"].rank == 1
     assert entries["run-to-failure"].score_ci95 == (1, 1)
     assert entries["backward-induction"].worst_rank < entries["random"].rank
     assert board.seed_baselines(copy, "maintenance") == []
-    assert board.verify(copy) == board.Audit(attempts=4, episodes=400, faults=[])
+    assert board.verify(copy) == board.Audit(attempts=5, episodes=500, faults=[])
 
 
 @pytest.mark.parametrize(
