@@ -10,11 +10,12 @@ import gridward
 from gridward import GridwardError, make_problem
 from gridward.agents import play
 from gridward.baselines import make_agent
-from gridward.baselines.patrol import check_plan, synthesise
+from gridward.baselines.patrol import check_plan, synthesise, timetable
 from gridward.baselines.patrol.agents import actions_for
 from gridward.baselines.patrol.checker import _flight_faults, is_resilient, is_surveilled
 from gridward.envs import GridwardEnv
 from gridward.envs.patrol.problem import AT_STATION, AWAY
+from gridward.envs.patrol.scenario import Scenario
 from gridward.eval import fewest_uavs
 
 
@@ -149,6 +150,20 @@ def test_local_search_flies_exactly_its_plan_through_failures(seed, repeat, stat
     agent = make_agent("local-search", env.problem)
     assert play(env, agent, seed, agent_seed=seed).illegal_actions == 0
     assert np.array_equal(env._dynamics.plan[0].clip(AWAY), agent._plan.clip(AWAY))
+
+
+def test_the_timetable_ignores_the_day_and_costs_what_the_checker_says():
+    env = GridwardEnv("patrol", "small", failure_chance=0.1, load_spread=0.3)
+    agent, costs = make_agent("timetable", env.problem), set()
+    for seed in range(20):
+        episode = play(env, agent, seed)
+        day = env._dynamics.uavs["failure_step"][0], env._dynamics.points["weight"][0]
+        expected = timetable.cost_on(env.problem, agent.plan, Scenario(*day[::-1]))
+        assert (episode.cost, episode.illegal_actions) == (pytest.approx(expected), 0)
+        costs.add(episode.cost)
+    assert len(costs) > 3
+    with pytest.raises(GridwardError, match="all episodes are alike"):
+        make_agent("timetable", make_problem("patrol", "small"))
 
 
 def test_on_ranked_the_reference_beats_the_rule_and_cannot_cover_everything():

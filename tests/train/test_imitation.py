@@ -78,6 +78,19 @@ def test_imitation_resumes_at_the_round_that_it_had_reached(tmp_path, monkeypatc
     )
 
 
+def test_a_teacher_has_its_own_settings_and_the_flat_network_learns_a_timetable(tmp_path):
+    brief = {"lessons": 800, "updates": 150, "validation_episodes": 4}
+    problem = {"failure_chance": 0.05}
+    run = train("patrol", "small", imitate="timetable", settings=brief, out=tmp_path, **problem)
+    assert (run.settings["network"], run.steps) == ("flat", 0)
+    results = gridward.compare(
+        "patrol", "small", agents={"policy": tmp_path, "plan": "timetable"}, episodes=20, **problem
+    )
+    assert results["policy"].costs == results["plan"].costs
+    with pytest.raises(GridwardError, match="it was trained with observations"):
+        gridward.compare("patrol", agents=[tmp_path], episodes=1)
+
+
 def test_a_task_without_a_view_can_imitate_too(toy_task, tmp_path):
     settings = QUICK | {"updates": 150}
     train("toy", "box", imitate="toy:aims_at_the_target", steps=0, settings=settings, out=tmp_path)
