@@ -21,9 +21,8 @@ for task, plan in read_plan().items():
         shutil.copyfile(best.folder / name, SHIPPED / task / name)
 
 # Only the policies just shipped have episodes left to play.
-subprocess.run(
-    [sys.executable, "-m", "gridward", "results", "--out", folder, "--resume"], check=True
-)
+command = ["gridward", "results", "--out", folder, "--resume", "--workers", "2"]
+subprocess.run([sys.executable, "-m", *command], check=True)
 shutil.copyfile(folder / "results.md", root / "docs/results.md")
 shutil.copytree(folder / "images", root / "docs/images", dirs_exist_ok=True)
 
