@@ -89,6 +89,7 @@ def test_the_results_page_gives_every_agent_and_says_where_learning_loses(tmp_pa
     assert "loses clearly to the rule on maintenance (from scratch)" in training.note
     assert {row[0] for row in main.rows} >= {"random", "pretrained", "scratch-0", "imitation-0"}
     assert {row[0] for row in slow.rows} == {"reference", "periodic"}
+    assert {row[3] for row in slow.rows} == {None}  # three episodes give no interval
     assert "](images/results-1.png)" in (tmp_path / "results.md").read_text()
     with pytest.raises(gridward.GridwardError, match="--resume"):
         gridward.results(tmp_path)

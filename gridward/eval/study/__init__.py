@@ -74,7 +74,7 @@ def results(
                 **how | slow.get("parameters", {}),
             )
         if "transfer" in plan:
-            usual = ["rule", "reference", *{"pretrained"} & agents.keys()]
+            usual = ["random", "rule", "reference", *{"pretrained"} & agents.keys()]
             outcome.transfer = compare(
                 name,
                 "ranked",

@@ -1,6 +1,6 @@
 """The results page. Every figure and every verdict on it is computed from the comparisons."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _METHODS = ("scratch", "imitation")
+_FEWEST_FOR_INTERVALS = 20
 _SUMMARY = (
     "Made by `gridward results`. On each task's ranked preset, all agents played the same held-out "
     "episodes. A gap is the cost above the reference optimiser's, with a paired 95% interval. Each "
@@ -53,7 +54,8 @@ def results_page(outcomes: list[Outcome]) -> Report:
             "Gap against time per decision",
             partial(_gap_against_time, outcomes),
             "Lower and further left is better. The gap's axis is linear within 10% of zero, and "
-            "logarithmic beyond. Bounds and oracles are left out.",
+            "logarithmic beyond. Bounds and oracles are left out, and so is work done once when an "
+            "agent is made, such as training, backward induction or a timetable.",
             height=0.6 + 2.3 * ceil(len(outcomes) / 3),
         )
     )
@@ -64,7 +66,7 @@ def results_page(outcomes: list[Outcome]) -> Report:
         report.parts.append(_table(outcome.main, "", absent))
         if outcome.slow:
             note = "These take too long for more episodes, so their gaps are rough."
-            report.parts.append(_table(outcome.slow, ", slow optimisers", [note]))
+            report.parts.append(_table(_rough(outcome.slow), ", slow optimisers", [note]))
         if outcome.transfer:
             note = "The policies trained on ranked as it is, and never saw this problem."
             report.parts.append(_table(outcome.transfer, ", transferred", [note]))
@@ -138,6 +140,14 @@ def _training(outcomes: list[Outcome]) -> Listing:
     return Listing("Training, and the spread over seeds", columns, rows, note)
 
 
+def _rough(comparison: Comparison) -> Comparison:
+    """Over a handful of episodes a bootstrap interval is only their range, so it is left out."""
+    if comparison.episodes >= _FEWEST_FOR_INTERVALS:
+        return comparison
+    bare = [replace(agent, ci95=None, gap_ci95=None) for agent in comparison.agents]
+    return replace(comparison, agents=bare)
+
+
 def _table(comparison: Comparison, qualifier: str, notes: list[str]) -> Listing:
     table = cost_table(comparison)
     changes = "".join(f", {name}={value}" for name, value in comparison.parameters.items())
@@ -165,7 +175,8 @@ def _gap_against_time(outcomes: list[Outcome], figure: "Figure") -> None:
     }
     panels = figure.subplots(ceil(len(outcomes) / 3), min(len(outcomes), 3), squeeze=False).ravel()
     for axes, outcome in zip(panels, outcomes, strict=False):
-        slow = [a for a in outcome.slow.agents if a.kind != "reference"] if outcome.slow else []
+        slow = _rough(outcome.slow).agents if outcome.slow else []
+        slow = [agent for agent in slow if agent.kind != "reference"]
         for agent in (*outcome.main.agents, *slow):
             if agent.kind not in INFORMED and agent.gap is not None:
                 colour, marker = marks.get(agent.described_kind, (BLUE, "o"))
