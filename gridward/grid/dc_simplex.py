@@ -3,7 +3,7 @@
 Planners ask this of tens of thousands of outages, and few ratings bind in any one of them. So the
 method starts from a dispatch that would be optimal without ratings, and adds a row only for a
 branch that it finds overloaded. That is far faster than re-solving the whole programme in HiGHS,
-which takes over in the rare case that this method gives up.
+which takes over if this method cannot prove its answer, or on a large grid where many ratings bind.
 """
 
 from typing import NamedTuple
@@ -17,12 +17,14 @@ from gridward.grid.dual_simplex import (
     add_row,
     allocate,
     exchange,
+    is_optimal,
     restore_bounds,
 )
 from gridward.grid.laplacian import Pattern, factorise, label_islands, solve_angles
 from gridward.grid.network import Grid
 
 _MAX_RATED_ROWS = 256
+_MANY_UNITS, _RATED_ROWS_THEN = 400, 16  # with more of both, a dense tableau is slower than HiGHS
 
 
 class Limits(NamedTuple):
@@ -78,7 +80,7 @@ def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarr
     )
     lp.value[:units] = np.where(cost < 0, lp.high[:units], lp.low[:units])
     lp.reduced_cost[:], lp.column_variable[:], rows = cost, np.arange(units), 0
-    surplus_mw = np.zeros(len(island))
+    lp.stated[0, :units], surplus_mw = cost, np.zeros(len(island))
     for unit in range(units):
         surplus_mw[island[limits.unit_bus[unit]]] += lp.value[unit]
     for home in np.unique(island[limits.unit_bus]):
@@ -108,12 +110,15 @@ def _solve(
     pivot, entry, angle = network.pivot, network.entry, network.work[0]
     if not factorise(pattern, out, network.island, pivot, entry):
         return False
-    while rows < len(lp.row_variable) and restore_bounds(lp, rows):
+    balances, most = rows, len(lp.row_variable)
+    if len(limits.unit_bus) > _MANY_UNITS:
+        most = min(most, balances + _RATED_ROWS_THEN)
+    while rows < most and restore_bounds(lp, rows):
         _inject(pattern, limits, out, lp.value, angle)
         solve_angles(pattern, pivot, entry, angle)
         branch, flow_mw = _worst_overload(pattern, limits, out, angle)
         if branch < 0:
-            return True
+            return rows == balances or is_optimal(lp, rows)
         angle[:] = 0.0  # by symmetry, this solve gives the branch's row of the PTDF
         angle[pattern.branch[branch, 0]] = pattern.susceptance[branch]
         angle[pattern.branch[branch, 1]] = -pattern.susceptance[branch]
@@ -139,7 +144,7 @@ def _start(lp: Simplex, limits: Limits, island: np.ndarray, work: np.ndarray) ->
         lp.value[unit] = mw * (traded / (supply[home] if mw > 0 else demand[home]))
         lp.low[unit] = min(mw, 0.0) if traded > 0 else 0.0
         lp.high[unit] = max(mw, 0.0) if traded > 0 else 0.0
-        lp.reduced_cost[unit] = 1.0 if mw < 0 else 0.0
+        lp.stated[0, unit] = lp.reduced_cost[unit] = 1.0 if mw < 0 else 0.0
         lp.column_variable[unit] = unit
 
     rows = 0

@@ -10,6 +10,8 @@ from gridward.grid.dc_simplex import Limits, least_cost
 from gridward.grid.laplacian import analyse
 from gridward.grid.network import Generators, Grid
 
+_MOST_PROGRAMMES = 4
+
 
 class Hour(NamedTuple):
     output_mw: np.ndarray  # per unit, with what is spilled
@@ -31,6 +33,7 @@ class Dispatcher:
 
     def __init__(self, grid: Grid, load_mw: np.ndarray, voll: np.ndarray) -> None:
         self._grid, self._load_mw, self._voll = grid, load_mw, voll
+        self._programmes: dict[bytes, DcProgramme] = {}  # by prices, since a warm one is faster
         self._pattern, self._loads, bus = (
             analyse(grid),
             np.flatnonzero(load_mw),
@@ -73,14 +76,17 @@ class Dispatcher:
     def _by_highs(
         self, out: np.ndarray, load_share: np.ndarray, capacity_mw: np.ndarray, price: np.ndarray
     ) -> np.ndarray:
-        grid = self._grid
-        twice = Generators(
-            **{name: np.tile(column, 2) for name, column in grid.generators.to_dict().items()}
-        )
-        grid = replace(
-            grid,
-            buses=replace(grid.buses, load_mw=self._load_mw),
-            generators=replace(twice, capacity_mw=capacity_mw),
-        )
-        served_mw, output_mw = DcProgramme(grid, price, self._voll).solve(out, load_share)
+        grid, key = self._grid, price.tobytes()
+        if key not in self._programmes:
+            if len(self._programmes) >= _MOST_PROGRAMMES:
+                self._programmes.clear()
+            columns = grid.generators.to_dict().items()
+            twice = Generators(**{name: np.tile(column, 2) for name, column in columns})
+            loaded = replace(
+                grid, buses=replace(grid.buses, load_mw=self._load_mw), generators=twice
+            )
+            self._programmes[key] = DcProgramme(loaded, price, self._voll)
+        full_mw = np.tile(grid.generators.capacity_mw, 2)
+        available = np.divide(capacity_mw, full_mw, out=0 * full_mw, where=full_mw > 0)
+        served_mw, output_mw = self._programmes[key].solve(out, load_share, available)
         return np.concatenate([output_mw, -served_mw[self._loads]])

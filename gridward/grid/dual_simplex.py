@@ -12,6 +12,7 @@ from gridward.compiled import jit, kernel
 
 TOLERANCE_MW = 1e-8
 _SMALLEST_PIVOT = 1e-9
+_PROVEN_TO_MW = 1e-6
 
 
 class Simplex(NamedTuple):
@@ -22,13 +23,15 @@ class Simplex(NamedTuple):
     value: np.ndarray  # per variable; a unit's is its injection
     low: np.ndarray
     high: np.ndarray
+    stated: np.ndarray  # the costs and then each row as it was added, with its constant last
 
 
 @jit()
 def allocate(rows: int, units: int) -> Simplex:
     numbers = (np.empty(units + rows), np.empty(units + rows), np.empty(units + rows))
     variables = (np.empty(units, np.int64), np.empty(rows, np.int64))
-    return Simplex(np.empty((rows, units)), np.empty(units), *variables, *numbers)
+    stated = np.empty((1 + rows, units + 1))
+    return Simplex(np.empty((rows, units)), np.empty(units), *variables, *numbers, stated)
 
 
 @kernel
@@ -36,7 +39,11 @@ def add_row(
     lp: Simplex, row: int, unit_bus: np.ndarray, per_bus: np.ndarray, value: float, bound: float
 ) -> None:
     """Add a variable that changes by `per_bus` with each injection and must stay within ±bound."""
-    units = len(unit_bus)
+    units, constant = len(unit_bus), value
+    for j in range(units):
+        lp.stated[1 + row, j] = per_bus[unit_bus[j]]
+        constant -= per_bus[unit_bus[j]] * lp.value[j]
+    lp.stated[1 + row, units] = constant
     for j in range(units):
         variable = lp.column_variable[j]
         lp.tableau[row, j] = per_bus[unit_bus[variable]] if variable < units else 0.0
@@ -81,6 +88,33 @@ def restore_bounds(lp: Simplex, rows: int) -> bool:
             lp.value[lp.row_variable[i]] += lp.tableau[i, column] * step
         exchange(lp, rows, row, column)
     return False
+
+
+@kernel
+def is_optimal(lp: Simplex, rows: int) -> bool:
+    """Whether the rows as stated hold, and the duality gap is nil. It uses up the stated costs.
+
+    Rounding can ruin a tableau unnoticed. Any prices give a true bound, so none of it is trusted.
+    """
+    units, cost, gap, dearest = len(lp.reduced_cost), lp.stated[0], 0.0, 0.0
+    for unit in range(units):
+        dearest = max(dearest, abs(cost[unit]))
+    for i in range(rows):
+        value, price, v = lp.stated[1 + i, units], 0.0, units + i
+        for j in range(units):
+            value += lp.stated[1 + i, j] * lp.value[j]
+            if lp.column_variable[j] == v:
+                price = lp.reduced_cost[j]
+        if not lp.low[v] - _PROVEN_TO_MW <= value <= lp.high[v] + _PROVEN_TO_MW:
+            return False
+        gap += abs(price * (value - (lp.low[v] if price > 0 else lp.high[v])))
+        for j in range(units):
+            cost[j] -= price * lp.stated[1 + i, j]
+    for j in range(units):
+        if not lp.low[j] - _PROVEN_TO_MW <= lp.value[j] <= lp.high[j] + _PROVEN_TO_MW:
+            return False
+        gap += abs(cost[j] * (lp.value[j] - (lp.low[j] if cost[j] > 0 else lp.high[j])))
+    return gap <= _PROVEN_TO_MW * dearest
 
 
 @jit(error_model="numpy", inline="always")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +14,7 @@ from gridward.grid import LoadDelivery, islands, load_grid
 from gridward.grid.dc_programme import DcProgramme
 from gridward.grid.dc_simplex import limits_of, most_load
 from gridward.grid.dcflow import energised
+from gridward.grid.dual_simplex import add_row, allocate, is_optimal, restore_bounds
 from gridward.grid.laplacian import analyse
 from gridward.grid.lpac import LpacProgramme, inner_polygon
 
@@ -141,3 +143,26 @@ def test_the_polygon_touches_the_circle_at_its_vertices():
     reach = 1 / np.abs(np.outer(np.cos(angle), a) + np.outer(np.sin(angle), b)).max(axis=1)
     np.testing.assert_allclose(reach[::8], 1)
     assert (reach.min(), reach.max()) == pytest.approx((np.cos(np.pi / 8), 1))
+
+
+def test_a_large_congested_grid_gets_the_true_optimum():
+    """Rounding ruins a dense tableau here, by up to 1,300 MW."""
+    grid = load_grid(pandapower.networks.case1354pegase())
+    delivery, programme = LoadDelivery(grid), DcProgramme(grid)
+    assert grid.load_mw - delivery.served_mw() == pytest.approx(3056.3053, abs=1e-3)
+    for out in outages(grid, 12, 3):
+        assert delivery.served_mw(out) == pytest.approx(programme.solve(out).served_mw.sum())
+
+
+@pytest.mark.parametrize(
+    ("outputs", "optimal"), [(None, True), ((2, 4), False), ((5, 0), False), ((6, 0), False)]
+)
+def test_the_simplex_tells_an_optimum_from_a_dearer_or_infeasible_point(outputs, optimal):
+    lp = allocate(1, 2)  # two units of 5 MW, at prices 1 and 3, must give 6 MW
+    lp.value[:], lp.low[:], lp.high[:], lp.column_variable[:] = 0, 0, 5, (0, 1)
+    lp.stated[0, :2] = lp.reduced_cost[:] = 1, 3
+    add_row(lp, 0, np.arange(2), np.ones(2), -6.0, 0.0)
+    assert restore_bounds(lp, 1)
+    assert lp.value[:2].tolist() == [5, 1]
+    lp.value[:2] = outputs or lp.value[:2]
+    assert is_optimal(lp, 1) == optimal
