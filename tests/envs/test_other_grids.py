@@ -16,6 +16,7 @@ from gridward.grid import dc_flow, downtime, load_grid
 from gridward.grid.downtime import Operation, Outage
 from gridward.grid.geography import straight_km
 from gridward.grid.load_profile import rts_load
+from gridward.train import train
 
 SOURCES = {
     "awkward": lambda: Path(__file__).parents[1] / "grid/awkward.m",
@@ -33,13 +34,23 @@ def test_the_rule_plays_every_preset_on_an_awkward_grid(task, preset):
     assert gridward.make_problem(task, preset, **results.parameters).grid == grid_of("awkward")
 
 
-@pytest.mark.parametrize("task", [task for task in TASKS if task not in ("hardening", "outage")])
+@pytest.mark.parametrize("task", [t for t in TASKS if t not in ("hardening", "outage", "patrol")])
 def test_the_rule_and_the_pretrained_policy_play_on_a_radial_feeder(task):
     results = gridward.compare(
         task, "ranked", grid=grid_of("feeder"), agents="rule,pretrained", episodes=1
     )
     assert results.failures == []
     assert np.isfinite([agent.cost for agent in results.agents]).all()
+
+
+def test_on_patrol_a_shared_policy_plays_the_feeder_and_the_shipped_flat_one_refuses(tmp_path):
+    brief = {"validation_episodes": 1, "envs": 2, "n_steps": 8, "batch_size": 16}
+    train("patrol", "ranked", steps=1, settings=brief, out=tmp_path)
+    feeder = {"grid": grid_of("feeder"), "episodes": 1}
+    results = gridward.compare("patrol", "ranked", agents=["rule", tmp_path], **feeder)
+    assert [agent.illegal_actions for agent in results.agents] == [0, 0]
+    with pytest.raises(GridwardError, match="trained with grid ieee30"):
+        gridward.compare("patrol", "ranked", agents="pretrained", **feeder)
 
 
 def test_names_are_kept_where_they_exist_and_the_users_own_values_always():
