@@ -90,7 +90,10 @@ class Problem(BaseModel):
         if parameters.get("grid") is not None:
             usual = {name: field.default for name, field in cls.model_fields.items()}
             usual |= cls.presets[preset]
-            values["grid"] = load_grid(parameters["grid"])
+            try:
+                values["grid"] = load_grid(parameters["grid"])
+            except GridwardError as error:
+                raise GridwardError(f"grid: {error}") from error
             if usual["grid"] and values["grid"] != load_grid(usual["grid"]):
                 fitted = cls.on_another_grid(usual, values["grid"], set(parameters))
                 values |= {name: value for name, value in fitted.items() if name not in parameters}

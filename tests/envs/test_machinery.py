@@ -78,7 +78,7 @@ def test_purposes_own_separate_ranges_of_seeds(seed, index):
         ({"crews": True}, "crews: must be a whole number"),
         ({"severity": "mild"}, "severity: must be 'light' or 'high', not 'mild'"),
         ({"road_speed_kmh": float("nan")}, "road_speed_kmh"),
-        ({"grid": 39}, "A grid is a built-in name"),
+        ({"grid": 39}, "grid: A grid is a built-in name"),
         ({"preset": "rank"}, "Did you mean 'ranked'"),
     ],
 )
