@@ -57,7 +57,7 @@ def find_agent(task: Task, problem: Problem, source: AgentSource) -> Baseline:
     elif isinstance(source, str) and source in named:
         found = named[source]
     elif source and Path(source).is_dir():
-        found = _learned(task, Path(source))
+        found = _learned(task, StoredPolicy.open(Path(source)))
     elif isinstance(source, str) and _IMPORT_PATH.fullmatch(source):
         found = _custom(source, _import(source))
     elif len(Path(source).parts) > 1:
@@ -99,10 +99,9 @@ def _custom(name: str, factory: Callable[[Any], Any]) -> Baseline:
     return Baseline(name, "custom", "", make)
 
 
-def _learned(task: Task, folder: Path) -> Baseline:
-    policy = StoredPolicy.open(folder)
+def _learned(task: Task, policy: StoredPolicy) -> Baseline:
     return Baseline(
-        str(folder),
+        str(policy.folder),
         "learned",
         "",
         policy.agent,
@@ -118,10 +117,10 @@ def _pretrained(task: Task) -> tuple[Baseline, ...]:
     folder = SHIPPED / task.name
     if not folder.is_dir():
         return ()
-    teacher = (policy := StoredPolicy.open(folder)).teacher
-    how = f"imitated {teacher}" if teacher else "learned from scratch"
+    policy = StoredPolicy.open(folder)
+    how = f"imitated {policy.teacher}" if policy.teacher else "learned from scratch"
     shipped = replace(
-        _learned(task, folder),
+        _learned(task, policy),
         name="pretrained",
         summary=f"The shipped policy, which {how} on ranked",
         obstacle=partial(policy.unsuited, task),

@@ -103,10 +103,7 @@ class Z3Agent:
         """`remaining_gap` is the cost that Z3 neither removed nor proved unavoidable."""
         found, gap = self._synthesis, 200.0
         if found.plan is not None:
-            verdict = check_plan(self._problem, found.plan, self._weights)
-            gap = (
-                100 * (2 - verdict.surveilled_share - verdict.resilient_share) * (not found.optimal)
-            )
+            gap = check_plan(self._problem, found.plan, self._weights).cost * (not found.optimal)
         answers = {answer: float(found.answer == answer) for answer in ("sat", "unsat", "timeout")}
         return answers | {
             "answer_seconds": found.seconds,

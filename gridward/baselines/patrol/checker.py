@@ -30,6 +30,11 @@ class Verdict:
     surveilled_share: float
     resilient_share: float
 
+    @property
+    def cost(self) -> float:
+        """What the env charges for this coverage."""
+        return 100 * (2 - self.surveilled_share - self.resilient_share)
+
 
 def is_surveilled(visits: Visits, period: int, tc: int) -> bool:
     """Every window of `tc` steps holds a visit."""

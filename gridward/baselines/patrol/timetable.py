@@ -40,8 +40,7 @@ def episodes_alike(problem: PatrolProblem) -> str | None:
 
 def cost_on(problem: PatrolProblem, plan: np.ndarray, day: Scenario) -> float:
     flown = np.where(np.arange(1, problem.period + 1) < day.failure_step[:, None], plan, FAILED)
-    verdict = check_plan(problem, flown, day.weights)
-    return 100 * (2 - verdict.surveilled_share - verdict.resilient_share)
+    return check_plan(problem, flown, day.weights).cost
 
 
 @lru_cache(maxsize=1)
