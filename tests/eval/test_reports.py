@@ -104,7 +104,7 @@ def test_a_missed_target_fails_the_check():
 
 def test_peak_memory_is_the_jobs_own():
     (_, busy_mb), (_, idle_mb) = in_own_processes([partial(exec, "b'x' * 300_000_000"), dict])
-    assert idle_mb < 300 < busy_mb < 300 + idle_mb
+    assert busy_mb - idle_mb == pytest.approx(300, abs=10)  # two processes differ by a few pages
 
 
 def test_reproduce_puts_the_thesiss_tables_beside_ours():
