@@ -15,7 +15,7 @@ import numpy as np
 from gridward.errors import GridwardError
 from gridward.grid.ac import quiet_pandapower
 from gridward.grid.completion import DEFAULT_PRICE, check_size, complete, counted
-from gridward.grid.formats.per_unit import negative_loads
+from gridward.grid.formats.per_unit import NO_LIMIT, negative_loads
 from gridward.grid.network import Branches, Buses, Generators, Grid
 
 PLACEHOLDER_MVA = 9000.0  # converters write 9,900 MVA or more for "no limit"
@@ -175,22 +175,26 @@ def _branches(net: Any, rows: np.ndarray, row_of: np.ndarray, numbers: np.ndarra
         charging_pu=branch[:, BR_B],
         tap=np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP]),
         shift_rad=np.radians(branch[:, SHIFT]),
-        rating_mw=np.where((rating > 0) & (rating < PLACEHOLDER_MVA), rating.round(6), np.nan),
+        rating_mw=np.where(rating > 0, rating.round(6), np.nan),
         length_km=length,
         is_transformer=is_transformer[rows],
     )
 
 
-def _stated_ratings(net: Any, element: str) -> np.ndarray | float:
+def _stated_ratings(net: Any, element: str) -> np.ndarray:
+    """NaN for a placeholder, which is told by the nameplate before any factor scales it."""
     table = net[element]
-    allowed = _column(table, "max_loading_percent", 100.0) / 100
-    allowed *= _column(table, "df", 1.0) * _column(table, "parallel", 1.0)
     if element == "line":
         kv = net.bus.vn_kv.loc[table.from_bus].to_numpy()
-        return np.sqrt(3) * kv * table.max_i_ka.to_numpy() * allowed
-    if element == "trafo3w":
-        return np.concatenate([table[f"sn_{side}_mva"] * allowed for side in ("hv", "mv", "lv")])
-    return table.sn_mva.to_numpy() * allowed if element in ("trafo", "impedance") else np.nan
+        nameplates = [np.sqrt(3) * kv * _column(table, "max_i_ka", np.nan)]
+    elif element == "trafo3w":
+        nameplates = [_column(table, f"sn_{side}_mva", np.nan) for side in ("hv", "mv", "lv")]
+    else:
+        nameplates = [_column(table, "sn_mva", np.nan)]
+    mva = np.array(nameplates)
+    mva[(mva >= PLACEHOLDER_MVA) | np.isin(mva.round(6), NO_LIMIT)] = np.nan
+    allowed = _column(table, "max_loading_percent", 100.0) / 100
+    return (mva * allowed * _column(table, "df", 1.0) * _column(table, "parallel", 1.0)).ravel()
 
 
 def _generators(net: Any, reduced: Any, row_of: np.ndarray) -> Generators:

@@ -146,10 +146,12 @@ def test_the_polygon_touches_the_circle_at_its_vertices():
 
 
 def test_a_large_congested_grid_gets_the_true_optimum():
-    """Rounding ruins a dense tableau here, by up to 1,300 MW."""
+    """Dozens of ratings bind here, and rounding can ruin a dense tableau."""
     grid = load_grid(pandapower.networks.case1354pegase())
+    rating_mw = np.where(grid.branches.is_transformer, 0.3, 1) * grid.branches.rating_mw
+    grid = replace(grid, branches=replace(grid.branches, rating_mw=rating_mw))
     delivery, programme = LoadDelivery(grid), DcProgramme(grid)
-    assert grid.load_mw - delivery.served_mw() == pytest.approx(3056.3053, abs=1e-3)
+    assert delivery.served_mw() < grid.load_mw - 1000
     for out in outages(grid, 12, 3):
         assert delivery.served_mw(out) == pytest.approx(programme.solve(out).served_mw.sum())
 

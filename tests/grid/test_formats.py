@@ -86,6 +86,14 @@ def test_pglib_flows_match_pandapower(path):
     assert_flows(path, flows_by_pandapower(frames.baseMVA, *tables))
 
 
+@pytest.mark.parametrize("placeholder", [99.999, 9900, 9999, 99999])
+def test_a_placeholder_is_read_as_a_rating_of_zero(case, tmp_path, placeholder):
+    branch = case["branch"].copy()
+    branch[branch[:, 5] == 0, 5] = placeholder
+    savemat(tmp_path / "a.mat", case | {"branch": branch})
+    assert same(load_grid(tmp_path / "a.mat"), load_grid(AWKWARD))
+
+
 @pytest.mark.parametrize("struct", ["mpc", "another_name", None])
 def test_a_mat_file_is_the_same_grid(case, tmp_path, struct):
     savemat(tmp_path / "a.mat", {struct: case | {"version": "2"}} if struct else case)

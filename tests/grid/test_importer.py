@@ -71,6 +71,25 @@ def test_users_numbers_lengths_ratings_and_static_generators_carry_over():
     assert LoadDelivery(grid).served_mw(grid.outage("7-25")) == 5
 
 
+@pytest.mark.parametrize("name", ["case89pegase", "case1354pegase"])
+def test_unrated_transformers_do_not_strand_the_load_of_an_intact_grid(name):
+    """Both cases are feasible, and pandapower gives their unrated transformers 99.999 MVA."""
+    grid = load_grid(getattr(networks, name)())
+    assert 99.999 not in grid.branches.rating_mw
+    assert LoadDelivery(grid).served_mw() == pytest.approx(grid.load_mw)
+
+
+@pytest.mark.parametrize("mva", [99.999, 9900, 99999])
+@pytest.mark.parametrize("scaling", [{}, {"max_loading_percent": 50}, {"parallel": 2}])
+def test_a_placeholder_is_no_rating_however_it_is_scaled(mva, scaling):
+    net = feeder()
+    pp.create_load(net, pp.create_bus(net, 20, index=3), 200)
+    pp.create_transformer_from_parameters(net, 10, 3, mva, 110, 20, 0, 10, 0, 0, **scaling)
+    grid = load_grid(net)
+    assert grid.branches.rating_mw[grid.branch_index("3-10")] == 1.2 * 200
+    assert "1 of 3 ratings are derived from N-1 flows." in grid.notes
+
+
 def test_a_bus_out_of_service_is_dropped_and_a_stranded_load_is_kept():
     net = feeder()
     pp.create_load(net, pp.create_bus(net, 110, index=3), 11)

@@ -15,7 +15,8 @@ from gridward.grid.network import Branches, Buses, Generators, Grid
 
 Columns = Mapping[str, np.ndarray]
 SLACK, ISOLATED = 3, 4  # bus types
-NO_LIMIT = (0, 9900, 9999, 99999, np.inf)  # what cases write for a branch without a rating
+# What cases write for a branch without a rating. pandapower's cases have 99,999 kVA.
+NO_LIMIT = (0, 99.999, 9900, 9999, 99999, np.inf)
 
 
 class _Rows:
