@@ -128,14 +128,15 @@ class Operation:
 
 @lru_cache(maxsize=8)
 def mean_hourly_downtime(grid: Grid, voll: float, components: tuple[str, ...]) -> np.ndarray:
-    """The extra cost of an hour without each, over equal slices of the load-duration curve."""
+    """The extra cost of an hour without each, over five slices of the load-duration curve."""
     slices = np.array_split(np.sort(rts_load(), axis=None), _LOAD_LEVELS)
     operation = Operation(grid, np.full(len(grid.buses), voll))
     outages = [Outage.of(grid, name) for name in (None, *components)]
     costs = np.array(
         [[operation.hourly_cost(o, hours.mean()) for hours in slices] for o in outages]
     )
-    return np.maximum(costs[1:] - costs[0], 0.0).mean(axis=1).round(4)
+    extra = np.maximum(costs[1:] - costs[0], 0.0)
+    return np.average(extra, axis=1, weights=[len(hours) for hours in slices]).round(4)
 
 
 def busiest_branch(grid: Grid, transformer: bool = False) -> str:
