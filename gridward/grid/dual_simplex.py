@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridward.compiled import jit, kernel
+from gridward.compiled import jit, kernel, place
 
 TOLERANCE_MW = 1e-8
 _SMALLEST_PIVOT = 1e-9
+_SAME_RATIO = 1e-10
 _PROVEN_TO_MW = 1e-6
 
 
@@ -24,6 +25,8 @@ class Simplex(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     stated: np.ndarray  # the costs and then each row as it was added, with its constant last
+    queue: np.ndarray  # with `ratio`, room for choosing a column
+    ratio: np.ndarray
 
 
 @jit()
@@ -31,7 +34,10 @@ def allocate(rows: int, units: int) -> Simplex:
     numbers = (np.empty(units + rows), np.empty(units + rows), np.empty(units + rows))
     variables = (np.empty(units, np.int64), np.empty(rows, np.int64))
     stated = np.empty((1 + rows, units + 1))
-    return Simplex(np.empty((rows, units)), np.empty(units), *variables, *numbers, stated)
+    choosing = (np.empty(units, np.int64), np.empty(units))
+    return Simplex(
+        np.empty((rows, units)), np.empty(units), *variables, *numbers, stated, *choosing
+    )
 
 
 @kernel
@@ -59,35 +65,89 @@ def add_row(
 @kernel
 def restore_bounds(lp: Simplex, rows: int) -> bool:
     """Take dual simplex steps until every basic variable is within its bounds."""
-    columns = len(lp.reduced_cost)
-    for _ in range(20 * (rows + columns)):
+    for _ in range(20 * (rows + len(lp.reduced_cost))):
         row, change = -1, TOLERANCE_MW
         for i in range(rows):
-            v = lp.row_variable[i]
-            needed = min(max(lp.value[v], lp.low[v]), lp.high[v]) - lp.value[v]
-            if abs(needed) > abs(change):
-                row, change = i, needed
+            if abs(_shortfall(lp, i)) > abs(change):
+                row, change = i, _shortfall(lp, i)
         if row < 0:
             return True
-
-        # The cheapest column that can help enters; of equally cheap ones, the strongest.
-        column, best_ratio, best_size = -1, np.inf, 0.0
-        for j in range(columns):
-            v, size = lp.column_variable[j], abs(lp.tableau[row, j])
-            rising = lp.tableau[row, j] * change > 0
-            room = lp.high[v] - lp.value[v] if rising else lp.value[v] - lp.low[v]
-            if size > _SMALLEST_PIVOT and room > TOLERANCE_MW:
-                ratio = abs(lp.reduced_cost[j]) / size
-                if ratio < best_ratio - 1e-12 or (ratio < best_ratio + 1e-12 and size > best_size):
-                    column, best_ratio, best_size = j, ratio, size
+        column = _entering(lp, rows, row, change)
         if column < 0:
             return False
-        step = change / lp.tableau[row, column]
-        lp.value[lp.column_variable[column]] += step
-        for i in range(rows):
-            lp.value[lp.row_variable[i]] += lp.tableau[i, column] * step
+        _move(lp, rows, column, _shortfall(lp, row) / lp.tableau[row, column])
         exchange(lp, rows, row, column)
     return False
+
+
+@kernel
+def _entering(lp: Simplex, rows: int, row: int, change: float) -> int:
+    """The cheapest column that can make the row's whole change, or -1.
+
+    Cheaper ones go to their other bound on the way (the long-step rule). So a column that barely
+    touches the row is no pivot, which would fill the tableau with rounding.
+    """
+    queue, count = lp.queue, 0
+    for j in range(len(lp.reduced_cost)):
+        size = abs(lp.tableau[row, j])
+        if size > _SMALLEST_PIVOT and abs(_room(lp, row, j, change)) > TOLERANCE_MW:
+            lp.ratio[j] = np.rint(abs(lp.reduced_cost[j]) / size / _SAME_RATIO)
+            queue[count], count = j, count + 1
+    for at in range(count // 2 - 1, -1, -1):
+        _sift(lp, row, at, count)
+    left = abs(change)
+    while count:
+        column, room = queue[0], _room(lp, row, queue[0], change)
+        left -= abs(room * lp.tableau[row, column])
+        if left <= TOLERANCE_MW:
+            return column
+        _move(lp, rows, column, room)
+        queue[0], count = queue[count - 1], count - 1
+        _sift(lp, row, 0, count)
+    return -1
+
+
+@kernel
+def _sift(lp: Simplex, row: int, at: int, count: int) -> None:
+    """Sink a column in the queue, a binary heap. numba's own heapq needs a new list each time."""
+    queue, column = lp.queue, lp.queue[at]
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        child += child + 1 < count and _precedes(lp, row, queue[child + 1], queue[child])
+        if not _precedes(lp, row, queue[child], column):
+            break
+        queue[at], at = queue[child], child
+    queue[at] = column
+
+
+@jit(inline="always")
+def _precedes(lp: Simplex, row: int, a: int, b: int) -> bool:
+    """The cheaper column, then the stronger, then the first."""
+    a, b = place(a), place(b)
+    if lp.ratio[a] != lp.ratio[b]:
+        return lp.ratio[a] < lp.ratio[b]
+    size_a, size_b = abs(lp.tableau[row, a]), abs(lp.tableau[row, b])
+    return size_a > size_b if size_a != size_b else a < b
+
+
+@jit(inline="always")
+def _shortfall(lp: Simplex, row: int) -> float:
+    v = lp.row_variable[row]
+    return min(max(lp.value[v], lp.low[v]), lp.high[v]) - lp.value[v]
+
+
+@jit(inline="always")
+def _room(lp: Simplex, row: int, column: int, change: float) -> float:
+    """How far the column's variable can go in the direction that helps the row."""
+    v = place(lp.column_variable[column])
+    return (lp.high[v] if lp.tableau[row, column] * change > 0 else lp.low[v]) - lp.value[v]
+
+
+@jit(inline="always")
+def _move(lp: Simplex, rows: int, column: int, step: float) -> None:
+    lp.value[lp.column_variable[column]] += step
+    for i in range(rows):
+        lp.value[lp.row_variable[i]] += lp.tableau[i, column] * step
 
 
 @kernel

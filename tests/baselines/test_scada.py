@@ -4,12 +4,15 @@ from itertools import islice, product
 import gymnasium
 import networkx as nx
 import numpy as np
+import pandapower.networks
 import pytest
 
 import gridward
+from gridward.agents.play import play
+from gridward.baselines.lookup import make_agent
 from gridward.baselines.scada import DESIGNERS
 from gridward.baselines.scada.relaxation import solve_relaxation
-from gridward.envs import ExpectedCost, ReliabilityReward
+from gridward.envs import ExpectedCost, GridwardEnv, ReliabilityReward
 from gridward.grid.cascade.design import components
 from gridward.grid.programme import Programme
 
@@ -98,6 +101,13 @@ def test_the_spanning_trees_keep_their_guarantees():
     assert np.bincount(best).tolist() == [62, 101, 16]  # 117 * 0.3 + 16 * 0.3 = 39.9
     doubt = [(1 - PAPER.design.reliability[links[links > 0]]).sum() for links in (best, near)]
     assert doubt[0] < doubt[1] <= 1.02 * doubt[0]
+
+
+def test_a_large_grid_is_controlled_through_nearly_parallel_overloads():
+    """In one of these cascades the cheapest pivot is about 1e-8, and taking it stalls Eq. 1."""
+    env = GridwardEnv("scada", "ranked", grid=pandapower.networks.case1354pegase())
+    episode = play(env, make_agent("rule", env.problem), 0)
+    assert 0.8 < episode.metrics["served_share"] < 0.95  # 5% of the buses fail outright
 
 
 def test_every_design_is_legal_and_the_search_beats_the_rule():

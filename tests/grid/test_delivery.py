@@ -156,6 +156,16 @@ def test_a_large_congested_grid_gets_the_true_optimum():
         assert delivery.served_mw(out) == pytest.approx(programme.solve(out).served_mw.sum())
 
 
+def test_the_simplex_does_not_pivot_on_a_free_unit_that_barely_helps():
+    lp = allocate(1, 2)  # 5 MW at 1e-8 of the effect for nothing, or 5 MW at a price
+    lp.value[:], lp.low[:], lp.high[:], lp.column_variable[:] = 0, 0, 5, (0, 1)
+    lp.reduced_cost[:] = 0, 3
+    add_row(lp, 0, np.arange(2), np.array([1e-8, 1]), -2.0, 0.0)
+    assert restore_bounds(lp, 1)
+    assert lp.column_variable.tolist() == [0, 2]  # only the second unit was ever exchanged
+    assert lp.value[:2] == pytest.approx([5, 2 - 5e-8], abs=1e-14)
+
+
 @pytest.mark.parametrize(
     ("outputs", "optimal"), [(None, True), ((2, 4), False), ((5, 0), False), ((6, 0), False)]
 )
