@@ -1,5 +1,6 @@
 """Running a damaged grid hour by hour: dispatch, unit commitment and their books."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from gridward.envs.hurricane import HurricaneProblem
 from gridward.grid.dispatch import Dispatcher, Hour
+from gridward.grid.network import Grid
 
 LONG_AGO_H = 10_000
 CACHE_SIZE = 2**13
+MOST_RANKED_BUSES = 150
 PAYBACK_H = 8  # the rule switches units only if that pays for itself within this time
+_COLD_MARKUP = 1e-3  # $/MWh, so that of two equal units the running one is used
 BOOKS = np.dtype(
     [(name, float) for name in ("lost_load_cost", "fuel_cost", "switching_cost", "lost_mw")]
 )
@@ -23,6 +27,17 @@ class Units:
     output_mw: np.ndarray
 
 
+def _unit_order(grid: Grid) -> np.ndarray:
+    """An unpaid markup that makes the first of two equally priced units run first.
+
+    Outputs decide ramps and commitment, so without it costs would depend on the solver's path. A
+    large grid does without: filling its units in turn would congest it, and slow each dispatch.
+    """
+    units = len(grid.generators)
+    place = np.arange(1, units + 1) if len(grid.buses) <= MOST_RANKED_BUSES else np.ones(units)
+    return _COLD_MARKUP / 2 * np.sqrt(place / units)
+
+
 class Operator:
     """`down` is a flag per part throughout. Its caches are bounded, and change no answer."""
 
@@ -32,6 +47,7 @@ class Operator:
         self._hours: dict[bytes, Hour] = {}
         self._costs: dict[bytes, float] = {}
         self.cache_size = CACHE_SIZE
+        self._markup = _unit_order(problem.grid)
         self.intact = np.zeros(len(problem.part_names), dtype=bool)
         # Before the storm: all units, or those that a free dispatch uses, whichever is cheaper.
         capacity_mw, ages = self._generators.capacity_mw, np.full(len(self._generators), LONG_AGO_H)
@@ -67,6 +83,11 @@ class Operator:
             ceiling_mw = self._generators.capacity_mw * self.available(down)
             self._remember(self._costs, key, self._solve(down, 0 * ceiling_mw, ceiling_mw).cost)
         return self._costs[key]
+
+    def extra_costs(self, down: np.ndarray, others: Iterable[np.ndarray]) -> np.ndarray:
+        """Each other's `free_cost` above this one's, in whole cents so that equals stay equal."""
+        base = self.free_cost(down)
+        return np.array([self.free_cost(other) - base for other in others]).round(2) + 0.0
 
     def run(
         self, units: Units, down: np.ndarray, books: np.ndarray, on: np.ndarray | None = None
@@ -154,7 +175,7 @@ class Operator:
             ]
         )
         if key not in self._hours:
-            markup = 0.0 if cold is None else 1e-3 * cold  # of two equal units, use the running one
+            markup = self._markup if cold is None else self._markup + _COLD_MARKUP * cold
             self._remember(self._hours, key, self._solve(down, floor_mw, ceiling_mw, markup))
         return self._hours[key]
 

@@ -23,8 +23,7 @@ from gridward.grid.dual_simplex import (
 from gridward.grid.laplacian import Pattern, factorise, label_islands, solve_angles
 from gridward.grid.network import Grid
 
-_MAX_RATED_ROWS = 256
-_MANY_UNITS, _RATED_ROWS_THEN = 400, 16  # with more of both, a dense tableau is slower than HiGHS
+_MOST_RATED_ROWS = 128
 
 
 class Limits(NamedTuple):
@@ -55,13 +54,12 @@ def limits_of(grid: Grid) -> Limits:
 @jit(error_model="numpy")
 def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarray:
     """The most MW that can be served under each row of `outages`, or NaN on giving up."""
-    lp, network = _allocate(pattern, limits)
+    island = np.empty(len(pattern.order), np.int64)
+    lp, network = _allocate(pattern, limits, island, min(len(island), len(limits.unit_bus)))
     served = np.full(len(outages), np.nan)
     for case, out in enumerate(outages):
-        label_islands(pattern.branch, out, network.island)
-        if _solve(
-            pattern, limits, out, lp, network, _start(lp, limits, network.island, network.work)
-        ):
+        label_islands(pattern.branch, out, island)
+        if _solve(pattern, limits, out, lp, network, _start(lp, limits, island, network.work)):
             served[case] = 0.0
             for unit, mw in enumerate(limits.unit_mw):
                 served[case] -= lp.value[unit] * (mw < 0)
@@ -71,35 +69,68 @@ def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarr
 @jit(error_model="numpy")
 def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Each unit's injection at the least `cost` per MW injected, or NaN on giving up."""
-    lp, network = _allocate(pattern, limits)
-    island, units = network.island, len(cost)
+    island, units = np.empty(len(pattern.order), np.int64), len(cost)
     label_islands(pattern.branch, out, island)
-    lp.low[:units], lp.high[:units] = (
-        np.minimum(limits.unit_mw, 0.0),
-        np.maximum(limits.unit_mw, 0.0),
-    )
-    lp.value[:units] = np.where(cost < 0, lp.high[:units], lp.low[:units])
-    lp.reduced_cost[:], lp.column_variable[:], rows = cost, np.arange(units), 0
-    lp.stated[0, :units], surplus_mw = cost, np.zeros(len(island))
-    for unit in range(units):
-        surplus_mw[island[limits.unit_bus[unit]]] += lp.value[unit]
-    for home in np.unique(island[limits.unit_bus]):
-        add_row(lp, rows, limits.unit_bus, 1.0 * (island == home), surplus_mw[home], 0.0)
-        rows += 1
-    return (
-        lp.value[:units]
-        if _solve(pattern, limits, out, lp, network, rows)
-        else np.full(units, np.nan)
-    )
+    islands = np.count_nonzero(island == np.arange(len(island)))
+    lp, network = _allocate(pattern, limits, island, islands)
+    rows = _merit_order(lp, limits, cost, island, network.work)
+    solved = rows >= 0 and _solve(pattern, limits, out, lp, network, rows)
+    return lp.value[:units] if solved else np.full(units, np.nan)
 
 
 @jit()
-def _allocate(pattern: Pattern, limits: Limits) -> tuple[Simplex, _Network]:
-    buses, units = len(pattern.order), len(limits.unit_bus)
-    rows = min(units, buses) + min(len(limits.rating_mw), _MAX_RATED_ROWS) + 1
+def _allocate(
+    pattern: Pattern, limits: Limits, island: np.ndarray, most_islands: int
+) -> tuple[Simplex, _Network]:
+    buses, units = len(island), len(limits.unit_bus)
+    rows = most_islands + min(len(limits.rating_mw), _MOST_RATED_ROWS) + 1
     factors = (np.empty(buses), np.empty(len(pattern.entry_bus)))
-    network = _Network(np.empty(buses, np.int64), *factors, np.empty((3, buses)))
-    return allocate(rows, units), network
+    return allocate(rows, units), _Network(island, *factors, np.empty((3, buses)))
+
+
+@kernel
+def _merit_order(
+    lp: Simplex, limits: Limits, cost: np.ndarray, island: np.ndarray, work: np.ndarray
+) -> int:
+    """Balance each island at the least cost. Returns the number of rows made, or -1."""
+    work[:] = 0.0
+    member, surplus, width = work[0], work[1], work[2]
+    for unit, mw in enumerate(limits.unit_mw):
+        lp.low[unit], lp.high[unit] = min(mw, 0.0), max(mw, 0.0)
+        lp.value[unit] = lp.high[unit] if cost[unit] < 0 else lp.low[unit]
+        lp.stated[0, unit] = lp.reduced_cost[unit] = cost[unit]
+        lp.column_variable[unit] = unit
+        surplus[island[limits.unit_bus[unit]]] += lp.value[unit]
+        width[island[limits.unit_bus[unit]]] += abs(mw)
+    rows = 0
+    for home in range(len(island)):
+        if width[home] > 0:
+            for bus in range(len(island)):
+                member[bus] = island[bus] == home
+            add_row(lp, rows, limits.unit_bus, member, surplus[home], 0.0)
+            rows += 1
+    if not restore_bounds(lp, rows):
+        return -1
+    for row in range(rows):
+        _share_evenly(lp, row)
+    return rows
+
+
+@kernel
+def _share_evenly(lp: Simplex, row: int) -> None:
+    """Load an island's marginal units alike, which overloads fewer lines than filling each."""
+    units, marginal = len(lp.reduced_cost), lp.row_variable[row]
+    if marginal >= units:
+        return
+    tied, count = lp.queue, 0
+    for j in range(units):
+        if lp.reduced_cost[j] == 0 and lp.tableau[row, j] != 0 and lp.column_variable[j] < units:
+            tied[count], count = lp.column_variable[j], count + 1
+    tied[count], used, width = marginal, 0.0, 0.0
+    for unit in tied[: count + 1]:
+        used, width = used + lp.value[unit] - lp.low[unit], width + lp.high[unit] - lp.low[unit]
+    for unit in tied[: count + 1]:
+        lp.value[unit] = lp.low[unit] + used / width * (lp.high[unit] - lp.low[unit])
 
 
 @kernel
@@ -110,10 +141,12 @@ def _solve(
     pivot, entry, angle = network.pivot, network.entry, network.work[0]
     if not factorise(pattern, out, network.island, pivot, entry):
         return False
-    balances, most = rows, len(lp.row_variable)
-    if len(limits.unit_bus) > _MANY_UNITS:
-        most = min(most, balances + _RATED_ROWS_THEN)
-    while rows < most and restore_bounds(lp, rows):
+    balances = rows
+    while (
+        rows <= balances + _MOST_RATED_ROWS
+        and rows < len(lp.row_variable)
+        and restore_bounds(lp, rows)
+    ):
         _inject(pattern, limits, out, lp.value, angle)
         solve_angles(pattern, pivot, entry, angle)
         branch, flow_mw = _worst_overload(pattern, limits, out, angle)

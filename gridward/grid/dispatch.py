@@ -1,10 +1,12 @@
 """One hour's cheapest dispatch, fast enough to be asked of thousands of damage states."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gridward.compiled import jit
 from gridward.grid.dc_programme import DcProgramme
 from gridward.grid.dc_simplex import Limits, least_cost
 from gridward.grid.laplacian import analyse
@@ -34,19 +36,9 @@ class Dispatcher:
     def __init__(self, grid: Grid, load_mw: np.ndarray, voll: np.ndarray) -> None:
         self._grid, self._load_mw, self._voll = grid, load_mw, voll
         self._programmes: dict[bytes, DcProgramme] = {}  # by prices, since a warm one is faster
-        self._pattern, self._loads, bus = (
-            analyse(grid),
-            np.flatnonzero(load_mw),
-            grid.generators.bus,
-        )
-        # Columns: each unit up to its floor, each unit above it, and each load.
-        columns = np.concatenate([bus, bus, self._loads])
-        self._limits = Limits(
-            columns,
-            np.zeros(len(columns)),
-            grid.branches.rating_mw.copy(),
-            grid.branches.shift_rad.copy(),
-        )
+        self._pattern, self._loads = analyse(grid), np.flatnonzero(load_mw)
+        self._bus = np.concatenate([grid.generators.bus, grid.generators.bus, self._loads])
+        self._branches = grid.branches.rating_mw.copy(), grid.branches.shift_rad.copy()
 
     def solve(
         self,
@@ -61,17 +53,13 @@ class Dispatcher:
 
         `markup` sways the choice, and is not paid.
         """
-        price, units = self._grid.generators.price, len(floor_mw)
-        demand_mw = level * self._load_mw * ~dark
-        room_mw = np.concatenate([floor_mw, ceiling_mw - floor_mw, -demand_mw[self._loads]])
-        cost = np.concatenate([np.zeros(units), price + markup, self._voll[self._loads]])
-        value = least_cost(self._pattern, self._limits._replace(unit_mw=room_mw), cost, out)
-        if np.isnan(value[0]):
-            value = self._by_highs(out, level * ~dark, room_mw[: 2 * units], cost[: 2 * units])
-        output_mw, lost_mw = (floor_mw + value[units : 2 * units]).round(6), level * self._load_mw
-        lost_mw[self._loads] += value[2 * units :]
-        lost_mw = np.maximum(lost_mw.round(6), 0.0)
-        return Hour(output_mw, lost_mw, float(price @ output_mw), float(self._voll @ lost_mw))
+        price, offers = self._grid.generators.price, 2 * len(floor_mw)
+        load_mw, loads, voll = level * self._load_mw, self._loads, self._voll
+        room_mw, cost = _offers(floor_mw, ceiling_mw, price + markup, load_mw, dark, loads, voll)
+        value = least_cost(self._pattern, Limits(self._bus, room_mw, *self._branches), cost, out)
+        if math.isnan(value[0]):
+            value = self._by_highs(out, level * ~dark, room_mw[:offers], cost[:offers])
+        return Hour(*_settle(value, floor_mw, price, load_mw, loads, voll))
 
     def _by_highs(
         self, out: np.ndarray, load_share: np.ndarray, capacity_mw: np.ndarray, price: np.ndarray
@@ -90,3 +78,40 @@ class Dispatcher:
         available = np.divide(capacity_mw, full_mw, out=0 * full_mw, where=full_mw > 0)
         served_mw, output_mw = self._programmes[key].solve(out, load_share, available)
         return np.concatenate([output_mw, -served_mw[self._loads]])
+
+
+@jit()
+def _offers(
+    floor_mw: np.ndarray,
+    ceiling_mw: np.ndarray,
+    price: np.ndarray,
+    load_mw: np.ndarray,
+    dark: np.ndarray,
+    loads: np.ndarray,
+    voll: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The room and price of each unit up to its floor, each unit above it, and each load."""
+    room_mw = np.concatenate((floor_mw, ceiling_mw - floor_mw, -(load_mw * ~dark)[loads]))
+    return room_mw, np.concatenate((np.zeros(len(price)), price, voll[loads]))
+
+
+@jit()
+def _settle(
+    value: np.ndarray,
+    floor_mw: np.ndarray,
+    price: np.ndarray,
+    load_mw: np.ndarray,
+    loads: np.ndarray,
+    voll: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The fields of an `Hour`, rounded last, so that equally good dispatches cost the same."""
+    units = len(price)
+    output_mw, lost_mw = floor_mw + value[units : 2 * units], load_mw.copy()
+    lost_mw[loads] = np.maximum(load_mw[loads] + value[2 * units :], 0.0)
+    fuel_cost, lost_load_cost = (price * output_mw).sum(), (voll * lost_mw).sum()
+    return (
+        np.round(output_mw, 6),
+        np.round(lost_mw, 6),
+        round(fuel_cost, 6),
+        round(lost_load_cost, 6),
+    )

@@ -141,7 +141,16 @@ def test_the_compiled_dispatch_agrees_with_highs(seed, name):
     ours = dispatcher.solve(*given)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dispatch, "least_cost", lambda *_: [np.nan])
-        assert ours.cost == pytest.approx(dispatcher.solve(*given).cost, abs=0.5)
+        assert ours.cost == pytest.approx(dispatcher.solve(*given).cost, abs=0.01)
+
+
+@pytest.mark.parametrize(("task", "episodes"), [("restoration", 3), ("preparation", 12)])
+def test_costs_do_not_depend_on_which_solver_breaks_ties(monkeypatch, task, episodes):
+    """All 54 units have one price, and their outputs decide which are committed."""
+    ours = gridward.compare(task, "ranked", agents="rule", episodes=episodes)["rule"]
+    monkeypatch.setattr(dispatch, "least_cost", lambda *_: [np.nan])
+    by_highs = gridward.compare(task, "ranked", agents="rule", episodes=episodes)["rule"]
+    assert ours.costs == pytest.approx(by_highs.costs, abs=0.01)
 
 
 def test_units_keep_their_times_ramps_and_stepped_costs():

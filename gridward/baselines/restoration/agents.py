@@ -171,9 +171,9 @@ class _Costs:
             down[self._problem.first_unit :] = self._back_h > (
                 self._returns_h[returned - 1] if returned else 0
             )
-            self._known[broken, returned] = self._operator.free_cost(
-                down
-            ) - self._operator.free_cost(self._operator.intact)
+            [self._known[broken, returned]] = self._operator.extra_costs(
+                self._operator.intact, [down]
+            )
         return self._known[broken, returned]
 
 

@@ -119,9 +119,7 @@ class RestorationDynamics(Dynamics[RestorationProblem]):
             )
             # With everything else in order, what each job's part is worth for an hour.
             alone = np.eye(len(self.operator.intact), dtype=bool)[scenario.parts]
-            jobs["saving_last"] = np.array(
-                list(map(self.operator.free_cost, alone))
-            ) - self.operator.free_cost(self.operator.intact)
+            jobs["saving_last"] = self.operator.extra_costs(self.operator.intact, alone)
             self._publish(row, True)
 
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
@@ -149,15 +147,15 @@ class RestorationDynamics(Dynamics[RestorationProblem]):
         jobs["waiting"], jobs["repaired"] = waiting, episode.repaired
         jobs["worked_h"] = (episode.hour - episode.start_h).clip(0, scenario.repair_h)
         jobs["saving_next"], down = 0.0, episode.down(~waiting)
-        unmended_cost, branches = self.operator.free_cost(down), problem.grid.branches
+        branches = problem.grid.branches
         useless = np.zeros_like(down)  # a line carries nothing while a bus at its end is down
         useless[problem.first_line : problem.first_unit] = (
             down[branches.from_bus] | down[branches.to_bus]
         )
-        for job in np.flatnonzero(waiting & ~useless[scenario.parts]):
-            mended = down.copy()
-            mended[scenario.parts[job]] = False
-            jobs["saving_next"][job] = unmended_cost - self.operator.free_cost(mended)
+        priced = waiting & ~useless[scenario.parts]
+        if priced.any():
+            mended = down & (np.arange(len(down)) != scenario.parts[priced, None])
+            jobs["saving_next"][priced] -= self.operator.extra_costs(down, mended)
         units["on"], units["hours"], units["output_mw"] = (
             episode.units.on,
             episode.units.hours,
