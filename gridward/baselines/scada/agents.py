@@ -16,22 +16,25 @@ class Builder:
         self, designer: Callable[[ScadaProblem], np.ndarray], problem: ScadaProblem
     ) -> None:
         self._designer, self._problem = designer, problem
-        self._order = problem.design.link_weight.argsort(kind="stable")[::-1]
+        order = problem.design.link_weight.argsort(kind="stable")[::-1]
+        self._actions = np.column_stack([order, len(order) + order]).ravel()  # weightiest first
 
     @cached_property
     def links(self) -> np.ndarray:
         return self._designer(self._problem)
+
+    @cached_property
+    def _wanted(self) -> np.ndarray:
+        builds = np.concatenate([self.links == CARRIER, self.links == MICROWAVE])
+        return self._actions[builds[self._actions]]
 
     def reset(self, seed: int) -> None:
         """The observation shows what is built."""
 
     def act(self, observation: Observation, mask: Any) -> int:
         """The design's weightiest unbuilt link. If another began the network, any that helps."""
-        wanted = np.column_stack([self.links == CARRIER, self.links == MICROWAVE])
-        legal = mask[:-1].reshape(2, -1).T > 0
-        for choices in (wanted & legal, legal & (not mask[-1])):
-            if choices.any():
-                place, kind = divmod(int(choices[self._order].argmax()), 2)
-                link = int(self._order[place])
-                return kind * len(self.links) + link
+        for actions in (self._wanted,) if mask[-1] else (self._wanted, self._actions):
+            legal = mask[actions]
+            if legal.any():
+                return int(actions[legal.argmax()])
         return len(mask) - 1

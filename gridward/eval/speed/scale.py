@@ -53,7 +53,7 @@ def large_grid(tasks: list[Task], seconds: float) -> Section:
 
 def _rule_plays(task: str, grid: Grid) -> tuple[float, float, float]:
     """Seconds to set up, milliseconds per step, and seconds for the episodes."""
-    warm = GridwardEnv(task, "small")
+    warm = GridwardEnv(task, "ranked")
     play(warm, make_agent("rule", warm.problem), 0)  # imports, and loads the compiled code
     began = time.perf_counter()
     env = GridwardEnv(task, "ranked", grid=grid)

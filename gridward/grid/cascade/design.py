@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, yen
 
-from gridward.compiled import jit
+from gridward.compiled import jit, kernel, place
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, Routes
 from gridward.grid.laplacian import label_islands
 from gridward.grid.network import Grid
@@ -104,10 +104,9 @@ class Design:
     def network_reliability(self, links: np.ndarray) -> float:
         """Eq. 4a over `paths`, from 0 to 1. The centre always reaches itself."""
         owners, uses = self.paths
-        whole = np.exp(uses @ np.log(np.maximum(self.reliability[links], 1e-300)))
         cut_off = np.ones(len(self.power_mw))
         cut_off[self.routes.centre] = 0.0
-        np.multiply.at(cut_off, owners, 1 - whole)
+        _fail_together(owners, uses.indptr, uses.indices, self.reliability[links], cut_off)
         return float(self.bus_weight @ (1 - cut_off))
 
     def linear_score(self, links: np.ndarray) -> float:
@@ -163,6 +162,20 @@ def _shortest_routes(
         if len(kept) == len(through) or (len(routes) == count and lengths[-1] <= limit):
             break
     return routes
+
+
+@kernel
+def _fail_together(
+    owners: np.ndarray, first: np.ndarray, links: np.ndarray, works: np.ndarray, chance: np.ndarray
+) -> None:
+    """Multiply each bus's `chance` by that of each of its paths failing."""
+    for path, bus in enumerate(owners):
+        whole = 1.0
+        for k in range(first[path], first[path + 1]):
+            whole *= works[place(links[place(k)])]
+            if whole == 0:
+                break
+        chance[bus] *= 1 - whole
 
 
 @jit()
