@@ -3,7 +3,7 @@
 Planners ask this of tens of thousands of outages, and few ratings bind in any one of them. So the
 method starts from a dispatch that would be optimal without ratings, and adds a row only for a
 branch that it finds overloaded. That is far faster than re-solving the whole programme in HiGHS,
-which takes over if this method cannot prove its answer, or on a large grid where many ratings bind.
+which takes over if this method cannot prove its answer, or finds over 128 branches overloaded.
 """
 
 from typing import NamedTuple
@@ -141,12 +141,8 @@ def _solve(
     pivot, entry, angle = network.pivot, network.entry, network.work[0]
     if not factorise(pattern, out, network.island, pivot, entry):
         return False
-    balances = rows
-    while (
-        rows <= balances + _MOST_RATED_ROWS
-        and rows < len(lp.row_variable)
-        and restore_bounds(lp, rows)
-    ):
+    balances, most = rows, min(rows + _MOST_RATED_ROWS + 1, len(lp.row_variable))
+    while rows < most and restore_bounds(lp, rows):
         _inject(pattern, limits, out, lp.value, angle)
         solve_angles(pattern, pivot, entry, angle)
         branch, flow_mw = _worst_overload(pattern, limits, out, angle)
