@@ -152,8 +152,12 @@ def test_local_search_flies_exactly_its_plan_through_failures(seed, repeat, stat
     assert np.array_equal(env._dynamics.plan[0].clip(AWAY), agent._plan.clip(AWAY))
 
 
-def test_the_timetable_ignores_the_day_and_costs_what_the_checker_says():
-    env = GridwardEnv("patrol", "small", failure_chance=0.1, load_spread=0.3)
+LOOPS = {"repeat": True, "period": 16, "tc": 8, "tr": 12, "uavs": 2 * [(1, 900, 1200, 15, 3)]}
+
+
+@pytest.mark.parametrize("changes", [{}, LOOPS])
+def test_the_timetable_ignores_the_day_and_costs_what_it_expects(changes):
+    env = GridwardEnv("patrol", "small", failure_chance=0.1, load_spread=0.3, **changes)
     agent, costs = make_agent("timetable", env.problem), set()
     for seed in range(20):
         episode = play(env, agent, seed)

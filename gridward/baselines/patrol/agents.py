@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridward.baselines.patrol.annealing import Goal, anneal
+from gridward.baselines.patrol.annealing import Goal, Search, anneal
 from gridward.baselines.patrol.checker import check_plan
 from gridward.baselines.patrol.greedy import Greedy
 from gridward.baselines.patrol.routes import world_of
@@ -76,7 +76,8 @@ class LocalSearch:
     ) -> None:
         problem = self._problem
         goal = Goal(weights, allowance, problem.tc, problem.tr, problem.k, problem.repeat)
-        anneal(self._world, goal, starts, self._plan, moves, int(self._random.integers(2**62)))
+        search = Search(moves, int(self._random.integers(2**62)))
+        anneal(self._world, goal, starts, self._plan, search)
 
 
 class Z3Agent:

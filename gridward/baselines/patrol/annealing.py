@@ -12,7 +12,6 @@ import numpy as np
 from gridward.baselines.patrol.routes import STATION, World, draw, fly, join, splice, wander
 from gridward.compiled import count_bits, jit, kernel, lowest_bit
 
-_HOT, _COLD = 0.7, 0.06  # temperatures, in mean weights
 _JUMP = 0.25  # the share of a point's weight that missing it by one step costs at once
 _LONGEST_CHANGE = 24
 _SPARE_ENTRIES = 16  # beyond the period, for a short cut to pull in
@@ -25,6 +24,15 @@ class Goal(NamedTuple):
     tr: int
     k: int
     repeat: bool
+    failure_chance: float = 0.0  # if given, a kept point still costs its chance of being lost
+
+
+class Search(NamedTuple):
+    moves: int
+    seed: int
+    hot: float = 0.7  # temperatures, in mean weights
+    cold: float = 0.06
+    routes: np.ndarray = np.empty((0, 0), np.int64)  # to start from, in place of random ones
 
 
 class _Tally(NamedTuple):
@@ -39,39 +47,27 @@ class _Tally(NamedTuple):
 
 @jit()
 def anneal(
-    world: World, goal: Goal, starts: np.ndarray, plan: np.ndarray, moves: int, seed: int
-) -> None:
-    """Write the best timelines into `plan`, which holds the past, from each UAV's start on."""
-    (uavs, period), points = plan.shape, len(goal.weights)
-    random = np.array([seed | 1], dtype=np.uint64)
-    tally = _Tally(
-        np.zeros((points, period), np.int64),
-        np.zeros((points, period // 64 + 1), np.int64),
-        np.zeros((points, 3)),
-        np.zeros((points, 3)),
-        np.zeros(points + 1, np.int64),
-        np.full(points, -1),
-        np.zeros((2 * period, 2), np.int64),
-    )
+    world: World, goal: Goal, starts: np.ndarray, plan: np.ndarray, search: Search
+) -> np.ndarray:
+    """Write the best timelines into `plan`, which holds the past, and return their routes."""
+    (uavs, period), moves = plan.shape, search.moves
+    random = np.array([search.seed | 1], dtype=np.uint64)
     current, work = plan.copy(), np.zeros((uavs, period + _SPARE_ENTRIES), np.int64)
     entries, closed = np.zeros((uavs, period), np.int64), np.zeros(uavs, np.bool_)
     for u in range(uavs):
-        work[u, 0] = starts[u, 1]
-        wander(world, work[u], 1, work.shape[1], random)
+        if len(search.routes):
+            work[u] = search.routes[u]
+        else:
+            work[u, 0] = starts[u, 1]
+            wander(world, work[u], 1, work.shape[1], random)
         closed[u] = fly(world, u, starts[u], work[u], current[u], entries[u])
-        for step in range(period):
-            _mark(tally, u, step, current[u, step], -1)
-    totals = np.zeros(3)
-    for point in range(points):
-        _judge(goal, tally, point, tally.penalty[point])
-        totals += tally.penalty[point]
+    tally, totals = _tally(goal, current)
 
     active = np.flatnonzero(starts[:, 0] < period - 1)
     best, best_rank = totals[1:].copy(), _rank(goal, totals, closed)
-    plan[:] = current
+    plan[:], best_routes = current, work.copy()
     route, places, entry, change = work[0].copy(), current[0].copy(), entries[0].copy(), np.zeros(3)
-    hot = _HOT * goal.weights.mean()
-    cold = _COLD * goal.weights.mean()
+    hot, cold = search.hot * goal.weights.mean(), search.cold * goal.weights.mean()
     for move in range(moves * (len(active) > 0)):
         if best_rank[0] == 0 and (best <= goal.allowance).all():
             break
@@ -92,7 +88,37 @@ def anneal(
         totals += change
         rank = _rank(goal, totals, closed)
         if rank < best_rank:
-            best[:], best_rank, plan[:] = totals[1:], rank, current
+            best[:], best_rank, plan[:], best_routes[:] = totals[1:], rank, current, work
+    return best_routes
+
+
+@jit()
+def weight_lost(goal: Goal, plan: np.ndarray) -> float:
+    """The weight that is not surveilled plus the weight that is not resilient."""
+    return _tally(goal, plan)[1][1:].sum()
+
+
+@jit()
+def _tally(goal: Goal, plan: np.ndarray) -> tuple[_Tally, np.ndarray]:
+    """A plan's visits and penalties, and the penalties' totals."""
+    (uavs, period), points = plan.shape, len(goal.weights)
+    tally = _Tally(
+        np.zeros((points, period), np.int64),
+        np.zeros((points, period // 64 + 1), np.int64),
+        np.zeros((points, 3)),
+        np.zeros((points, 3)),
+        np.zeros(points + 1, np.int64),
+        np.full(points, -1),
+        np.zeros((2 * period, 2), np.int64),
+    )
+    for u in range(uavs):
+        for step in range(period):
+            _mark(tally, u, step, plan[u, step], -1)
+    totals = np.zeros(3)
+    for point in range(points):
+        _judge(goal, tally, point, tally.penalty[point])
+        totals += tally.penalty[point]
+    return tally, totals
 
 
 @kernel
@@ -207,11 +233,21 @@ def _judge(goal: Goal, tally: _Tally, point: int, penalty: np.ndarray) -> None:
             lonely = max(lonely, min(come - step - goal.tr, goal.tc))
     late += max(end - before - goal.tc, 0)
 
-    watched, resilient = goal.weights[point, 0], goal.weights[point, 1]
-    penalty[0] = watched * _smooth(late, period) + resilient * _smooth(late + lonely, period)
-    penalty[1], penalty[2] = watched * (late > 0), resilient * (late + lonely > 0)
+    risk = _risk(goal, events, count) if goal.failure_chance else 0.0
+    penalty[0] = 0.0
+    for kind in range(2):
+        missed, weight = late + kind * lonely, goal.weights[point, kind]
+        smooth = _JUMP + (1 - _JUMP) * missed / (missed + period / 8) if missed else 0.0
+        penalty[0] += weight * (smooth + (1 - smooth) * risk)
+        penalty[1 + kind] = weight * (1.0 if missed else risk)
 
 
 @kernel
-def _smooth(missed: int, period: int) -> float:
-    return _JUMP + (1 - _JUMP) * missed / (missed + period / 8) if missed else 0.0
+def _risk(goal: Goal, events: np.ndarray, count: int) -> float:
+    """About the chance that one of a point's UAVs fails before its last visit there."""
+    exposed, seen = 0, 0
+    for i in range(count - 1, -1, -1):
+        exposed += count_bits(events[i, 1] & ~seen) * events[i, 0]
+        seen |= events[i, 1]
+    failures = goal.failure_chance * exposed
+    return min(failures / (1 + failures / 2), 1.0)
