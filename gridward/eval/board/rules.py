@@ -24,13 +24,13 @@ MEASURED = {
     "repair": (0.937, 0.105),
     "maintenance": (0.755, 0.193),
     "hardening": (0.943, 0.384),
-    "fleet": (0.896, 0.290),
+    "fleet": (0.896, 0.287),
     "patrol": (0.545, 0.149),
     "outage": (0.639, 0.975),
-    "restoration": (0.944, 0.117),
-    "preparation": (0.939, 0.119),
-    "cascade": (0.788, 0.212),
-    "scada": (0.916, 0.036),
+    "restoration": (0.945, 0.113),
+    "preparation": (0.939, 0.120),
+    "cascade": (0.788, 0.213),
+    "scada": (0.921, 0.035),
 }
 
 
