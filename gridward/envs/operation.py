@@ -94,8 +94,8 @@ class Operator:
     ) -> Units:
         """Fill an entry of `books` for each hour, under the commitment `on` or else the rule's."""
         for now in range(len(books)):
-            chosen = self._rule(units, down) if on is None else on
-            hour, switched = self._dispatch(down, *self._limits(units, chosen)), chosen != units.on
+            chosen, hour = self._rule(units, down) if on is None else self._under(units, down, on)
+            switched = chosen != units.on
             books[now] = (
                 hour.lost_load_cost,
                 hour.fuel_cost,
@@ -121,27 +121,26 @@ class Operator:
                 break
         return units
 
-    def _rule(self, units: Units, down: np.ndarray) -> np.ndarray:
+    def _under(self, units: Units, down: np.ndarray, on: np.ndarray) -> tuple[np.ndarray, Hour]:
+        return on, self._dispatch(down, *self._limits(units, on))
+
+    def _rule(self, units: Units, down: np.ndarray) -> tuple[np.ndarray, Hour]:
         """Run the units that a dispatch without minimum outputs would use, if changing pays.
 
         No unit is stopped while anything is still down: it could be needed before it may restart.
         """
-        free, kept = (
-            self.may_switch(units, down),
-            self._dispatch(down, *self._limits(units, units.on)),
-        )
+        free, (_, kept) = self.may_switch(units, down), self._under(units, down, units.on)
         floor_mw, ceiling_mw = self._limits(units, units.on | free)
         ideal = self._dispatch(down, floor_mw * ~free, ceiling_mw, ~units.on)
+        best, least = (units.on, kept), PAYBACK_H * kept.cost
         if kept.cost - ideal.cost < 0.01:
-            return units.on
+            return best
         wanted = np.where(free, ideal.output_mw > 0, units.on)
-        best, least = units.on, PAYBACK_H * kept.cost
         for on in (units.on | wanted, wanted)[: 1 if down.any() else 2]:
-            cost = PAYBACK_H * self._dispatch(
-                down, *self._limits(units, on)
-            ).cost + self._switching_cost(units, on)
+            option = self._under(units, down, on)
+            cost = PAYBACK_H * option[1].cost + self._switching_cost(units, on)
             if cost < least - 0.01:
-                best, least = on, cost
+                best, least = option, cost
         return best
 
     def _limits(self, units: Units, on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -86,15 +86,19 @@ def _headline(outcomes: list[Outcome]) -> Listing:
         row += [float(np.mean(each)) if each else None for each in gaps]
         if shipped and reference:
             row += [f"{show(shipped.gap, '+.1%')} ({shipped.training})"]
-            row += [reference.ms_per_decision / shipped.ms_per_decision]
+            # A policy is shipped after its run has played, and only that was timed with the rest.
+            twins = (a for a in outcome.trained(shipped.training or "") if a.costs == shipped.costs)
+            ratio = reference.ms_per_decision / next(twins, shipped).ms_per_decision
+            row += [float(f"{ratio:.2g}")]
         rows.append([*row, None, None][:6])
     columns = dict.fromkeys(("Task", "Rule", "From scratch", "Imitation", "Pretrained"), "+.1%")
     return Listing(
         "Gap to the reference",
-        columns | {"Reference's time / pretrained's": ",.2f"},
+        columns | {"Reference's time / pretrained's": ",g"},
         rows,
         "Lower is better. A method's gap is the mean over its seeds. The pretrained policy "
-        "is the run that did best on the validation episodes.",
+        "is the run that did best on the validation episodes. Times are rough: on a shared "
+        "machine, the same policy's varies up to twofold.",
     )
 
 
