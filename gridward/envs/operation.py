@@ -1,6 +1,6 @@
 """Running a damaged grid hour by hour: dispatch, unit commitment and their books."""
 
-from collections.abc import Iterable
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -63,7 +63,7 @@ class Operator:
         return {**self.__dict__, "_hours": {}, "_costs": {}}
 
     def available(self, down: np.ndarray) -> np.ndarray:
-        return ~(down[self._problem.first_unit :] | down[self._generators.bus])
+        return ~(down[..., self._problem.first_unit :] | down.take(self._generators.bus, -1))
 
     def after_landfall(self, down: np.ndarray) -> Units:
         """The storm trips units without charge. They may start, cold, as soon as they are back."""
@@ -78,16 +78,25 @@ class Operator:
 
     def free_cost(self, down: np.ndarray) -> float:
         """An hour's cost if every available unit could run at any output. Planners go by this."""
-        key = down.tobytes()
-        if key not in self._costs:
-            ceiling_mw = self._generators.capacity_mw * self.available(down)
-            self._remember(self._costs, key, self._solve(down, 0 * ceiling_mw, ceiling_mw).cost)
-        return self._costs[key]
+        known = self._costs.get(down.tobytes())
+        return self._free_costs(down[None])[0] if known is None else known
 
-    def extra_costs(self, down: np.ndarray, others: Iterable[np.ndarray]) -> np.ndarray:
-        """Each other's `free_cost` above this one's, in whole cents so that equals stay equal."""
-        base = self.free_cost(down)
-        return np.array([self.free_cost(other) - base for other in others]).round(2) + 0.0
+    def extra_costs(self, down: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Each row's `free_cost` above that of `down`, in whole cents so that equals stay equal."""
+        costs = np.array(self._free_costs(np.concatenate([down[None], others])))
+        return (costs[1:] - costs[0]).round(2) + 0.0
+
+    def _free_costs(self, downs: np.ndarray) -> list[float]:
+        keys = [down.tobytes() for down in downs]
+        costs = [self._costs.get(key, math.nan) for key in keys]
+        if fresh := [row for row, cost in enumerate(costs) if math.isnan(cost)]:
+            new = downs[fresh]
+            ceiling_mw = self._generators.capacity_mw * self.available(new)
+            solved = self._dispatcher.costs(*self._out_and_dark(new), ceiling_mw)
+            for row, cost in zip(fresh, solved.tolist(), strict=True):
+                costs[row] = cost
+                self._remember(self._costs, keys[row], cost)
+        return costs
 
     def run(
         self, units: Units, down: np.ndarray, books: np.ndarray, on: np.ndarray | None = None
@@ -175,19 +184,16 @@ class Operator:
         )
         if key not in self._hours:
             markup = self._markup if cold is None else self._markup + _COLD_MARKUP * cold
-            self._remember(self._hours, key, self._solve(down, floor_mw, ceiling_mw, markup))
+            hour = self._dispatcher.solve(*self._out_and_dark(down), floor_mw, ceiling_mw, markup)
+            self._remember(self._hours, key, hour)
         return self._hours[key]
 
-    def _solve(
-        self, down: np.ndarray, floor_mw: np.ndarray, ceiling_mw: np.ndarray, markup: Any = 0.0
-    ) -> Hour:
+    def _out_and_dark(self, down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Flags for branches and for buses. `down` may have a row per case."""
         problem, branches = self._problem, self._problem.grid.branches
-        out = (
-            down[problem.first_line : problem.first_unit]
-            | down[branches.from_bus]
-            | down[branches.to_bus]
-        )
-        return self._dispatcher.solve(out, down[: problem.first_line], floor_mw, ceiling_mw, markup)
+        ends = down.take(branches.from_bus, -1) | down.take(branches.to_bus, -1)
+        out = ends | down[..., problem.first_line : problem.first_unit]
+        return out, down[..., : problem.first_line].copy()
 
     def _remember(self, cache: dict[bytes, Any], key: bytes, value: Any) -> None:
         if len(cache) >= self.cache_size:

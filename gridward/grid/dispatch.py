@@ -9,7 +9,7 @@ import numpy as np
 from gridward.compiled import jit
 from gridward.grid.dc_programme import DcProgramme
 from gridward.grid.dc_simplex import Limits, least_cost
-from gridward.grid.laplacian import analyse
+from gridward.grid.laplacian import Pattern, analyse
 from gridward.grid.network import Generators, Grid
 
 _MOST_PROGRAMMES = 4
@@ -60,6 +60,15 @@ class Dispatcher:
         if math.isnan(value[0]):
             value = self._by_highs(out, level * ~dark, room_mw[:offers], cost[:offers])
         return Hour(*_settle(value, floor_mw, price, load_mw, loads, voll))
+
+    def costs(self, out: np.ndarray, dark: np.ndarray, ceiling_mw: np.ndarray) -> np.ndarray:
+        """The cost of `solve` without floors for each row of the arguments, in half the time."""
+        limits = Limits(self._bus, np.empty(0), *self._branches)
+        market = (self._grid.generators.price, self._load_mw, self._loads, self._voll)
+        costs: np.ndarray = _costs(self._pattern, limits, out, dark, ceiling_mw, *market)
+        for row in np.flatnonzero(np.isnan(costs)):
+            costs[row] = self.solve(out[row], dark[row], 0 * ceiling_mw[row], ceiling_mw[row]).cost
+        return costs
 
     def _by_highs(
         self, out: np.ndarray, load_share: np.ndarray, capacity_mw: np.ndarray, price: np.ndarray
@@ -115,3 +124,25 @@ def _settle(
         round(fuel_cost, 6),
         round(lost_load_cost, 6),
     )
+
+
+@jit()
+def _costs(
+    pattern: Pattern,
+    limits: Limits,
+    out: np.ndarray,
+    dark: np.ndarray,
+    ceiling_mw: np.ndarray,
+    price: np.ndarray,
+    load_mw: np.ndarray,
+    loads: np.ndarray,
+    voll: np.ndarray,
+) -> np.ndarray:
+    costs, floor_mw = np.empty(len(out)), np.zeros(len(price))
+    for row in range(len(out)):
+        room_mw, cost = _offers(floor_mw, ceiling_mw[row], price, load_mw, dark[row], loads, voll)
+        own = Limits(limits.unit_bus, room_mw, limits.rating_mw, limits.shift_rad)
+        value = least_cost(pattern, own, cost, out[row])
+        _, _, fuel_cost, lost_load_cost = _settle(value, floor_mw, price, load_mw, loads, voll)
+        costs[row] = fuel_cost + lost_load_cost
+    return costs

@@ -138,7 +138,9 @@ def test_the_compiled_dispatch_agrees_with_highs(seed, name):
         grid.generators.min_mw * on,
         grid.generators.capacity_mw * on,
     )
-    ours = dispatcher.solve(*given)
+    ours, (out, _, floor_mw, ceiling_mw) = dispatcher.solve(*given), given
+    [free_cost] = dispatcher.costs(out[None], dark[None], ceiling_mw[None])
+    assert free_cost == dispatcher.solve(out, dark, 0 * floor_mw, ceiling_mw).cost
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dispatch, "least_cost", lambda *_: [np.nan])
         assert ours.cost == pytest.approx(dispatcher.solve(*given).cost, abs=0.01)
@@ -149,6 +151,7 @@ def test_costs_do_not_depend_on_which_solver_breaks_ties(monkeypatch, task, epis
     """All 54 units have one price, and their outputs decide which are committed."""
     ours = gridward.compare(task, "ranked", agents="rule", episodes=episodes)["rule"]
     monkeypatch.setattr(dispatch, "least_cost", lambda *_: [np.nan])
+    monkeypatch.setattr(dispatch, "_costs", lambda _, __, out, *___: np.full(len(out), np.nan))
     by_highs = gridward.compare(task, "ranked", agents="rule", episodes=episodes)["rule"]
     assert ours.costs == pytest.approx(by_highs.costs, abs=0.01)
 

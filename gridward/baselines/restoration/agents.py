@@ -172,7 +172,7 @@ class _Costs:
                 self._returns_h[returned - 1] if returned else 0
             )
             [self._known[broken, returned]] = self._operator.extra_costs(
-                self._operator.intact, [down]
+                self._operator.intact, down[None]
             )
         return self._known[broken, returned]
 
