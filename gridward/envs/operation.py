@@ -12,7 +12,7 @@ from gridward.grid.network import Grid
 
 LONG_AGO_H = 10_000
 CACHE_SIZE = 2**13
-MOST_RANKED_BUSES = 150
+_MOST_ORDERED_BUSES = 150
 PAYBACK_H = 8  # the rule switches units only if that pays for itself within this time
 _COLD_MARKUP = 1e-3  # $/MWh, so that of two equal units the running one is used
 BOOKS = np.dtype(
@@ -34,7 +34,7 @@ def _unit_order(grid: Grid) -> np.ndarray:
     large grid does without: filling its units in turn would congest it, and slow each dispatch.
     """
     units = len(grid.generators)
-    place = np.arange(1, units + 1) if len(grid.buses) <= MOST_RANKED_BUSES else np.ones(units)
+    place = np.arange(1, units + 1) if len(grid.buses) <= _MOST_ORDERED_BUSES else np.ones(units)
     return _COLD_MARKUP / 2 * np.sqrt(place / units)
 
 
@@ -103,7 +103,10 @@ class Operator:
     ) -> Units:
         """Fill an entry of `books` for each hour, under the commitment `on` or else the rule's."""
         for now in range(len(books)):
-            chosen, hour = self._rule(units, down) if on is None else self._under(units, down, on)
+            if on is None:
+                chosen, hour = self._rule(units, down)
+            else:
+                chosen, hour = on, self._under(units, down, on)
             switched = chosen != units.on
             books[now] = (
                 hour.lost_load_cost,
@@ -130,15 +133,15 @@ class Operator:
                 break
         return units
 
-    def _under(self, units: Units, down: np.ndarray, on: np.ndarray) -> tuple[np.ndarray, Hour]:
-        return on, self._dispatch(down, *self._limits(units, on))
+    def _under(self, units: Units, down: np.ndarray, on: np.ndarray) -> Hour:
+        return self._dispatch(down, *self._limits(units, on))
 
     def _rule(self, units: Units, down: np.ndarray) -> tuple[np.ndarray, Hour]:
         """Run the units that a dispatch without minimum outputs would use, if changing pays.
 
         No unit is stopped while anything is still down: it could be needed before it may restart.
         """
-        free, (_, kept) = self.may_switch(units, down), self._under(units, down, units.on)
+        free, kept = self.may_switch(units, down), self._under(units, down, units.on)
         floor_mw, ceiling_mw = self._limits(units, units.on | free)
         ideal = self._dispatch(down, floor_mw * ~free, ceiling_mw, ~units.on)
         best, least = (units.on, kept), PAYBACK_H * kept.cost
@@ -146,10 +149,10 @@ class Operator:
             return best
         wanted = np.where(free, ideal.output_mw > 0, units.on)
         for on in (units.on | wanted, wanted)[: 1 if down.any() else 2]:
-            option = self._under(units, down, on)
-            cost = PAYBACK_H * option[1].cost + self._switching_cost(units, on)
+            hour = self._under(units, down, on)
+            cost = PAYBACK_H * hour.cost + self._switching_cost(units, on)
             if cost < least - 0.01:
-                best, least = option, cost
+                best, least = (on, hour), cost
         return best
 
     def _limits(self, units: Units, on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

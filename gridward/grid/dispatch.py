@@ -62,7 +62,7 @@ class Dispatcher:
         return Hour(*_settle(value, floor_mw, price, load_mw, loads, voll))
 
     def costs(self, out: np.ndarray, dark: np.ndarray, ceiling_mw: np.ndarray) -> np.ndarray:
-        """The cost of `solve` without floors for each row of the arguments, in half the time."""
+        """The cost of `solve` without floors for each row of the arguments, in a compiled loop."""
         limits = Limits(self._bus, np.empty(0), *self._branches)
         market = (self._grid.generators.price, self._load_mw, self._loads, self._voll)
         costs: np.ndarray = _costs(self._pattern, limits, out, dark, ceiling_mw, *market)
