@@ -72,8 +72,7 @@ def test_names_are_kept_where_they_exist_and_the_users_own_values_always():
 def test_on_a_grid_a_failed_transformer_also_costs_the_load_that_it_cuts_off():
     grid = load_grid(Path(__file__).parents[2] / "examples/grid")  # 20-50 alone feeds 60 MW
     problem = gridward.make_problem("hardening", grid=grid, voll=1000, downtime_hours=10)
-    fifths = np.array_split(np.sort(rts_load(), axis=None), 5)  # the levels that are priced
-    lost_mwh = 60 * np.mean([hours.mean() for hours in fifths]) * 10
+    lost_mwh = 60 * rts_load().mean() * 10
     low, high = (100_000 + lost_mwh * (1000 - saved_fuel) for saved_fuel in (61, 24.5))
     assert low < problem.renewal_costs[0] <= high + 1
 

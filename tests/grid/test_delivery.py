@@ -145,14 +145,18 @@ def test_the_polygon_touches_the_circle_at_its_vertices():
     assert (reach.min(), reach.max()) == pytest.approx((np.cos(np.pi / 8), 1))
 
 
-def test_a_large_congested_grid_gets_the_true_optimum():
-    """Dozens of ratings bind here, and rounding can ruin a dense tableau."""
+@pytest.mark.parametrize(
+    ("share", "lost_mw", "by_simplex"), [(0.5, 4263.3902, True), (0.3, 15624.4130, False)]
+)
+def test_a_large_congested_grid_gets_the_true_optimum(share, lost_mw, by_simplex):
+    """Some 60 ratings bind at half the transformers' ratings. At 0.3 HiGHS must take over."""
     grid = load_grid(pandapower.networks.case1354pegase())
-    rating_mw = np.where(grid.branches.is_transformer, 0.3, 1) * grid.branches.rating_mw
+    rating_mw = np.where(grid.branches.is_transformer, share, 1) * grid.branches.rating_mw
     grid = replace(grid, branches=replace(grid.branches, rating_mw=rating_mw))
-    delivery, programme = LoadDelivery(grid), DcProgramme(grid)
-    assert delivery.served_mw() < grid.load_mw - 1000
-    for out in outages(grid, 12, 3):
+    delivery, programme, cases = LoadDelivery(grid), DcProgramme(grid), outages(grid, 12, 3)
+    assert grid.load_mw - delivery.served_mw() == pytest.approx(lost_mw, abs=1e-3)
+    assert np.isfinite(most_load(analyse(grid), limits_of(grid), cases)).any() == by_simplex
+    for out in cases:
         assert delivery.served_mw(out) == pytest.approx(programme.solve(out).served_mw.sum())
 
 
