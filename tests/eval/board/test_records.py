@@ -1,21 +1,26 @@
+import random
 import sqlite3
 import sys
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from gridward import GridwardError
 from gridward.eval import board, statistics
-from gridward.eval.board import rules, store
+from gridward.eval.board import attempts, rules, store
 from gridward.eval.board.standings import clearly_better, ratio_and_error, read_board
 
 
 @pytest.fixture(scope="module")
 def seeded(tmp_path_factory):
-    db = tmp_path_factory.mktemp("seeded") / "board.db"
-    board.seed_baselines(db, "maintenance")
+    """On fixed episodes: with fresh ones, a policy as good as the reference sometimes beats it."""
+    db, drawn = tmp_path_factory.mktemp("seeded") / "board.db", random.Random(0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(attempts, "secrets", SimpleNamespace(token_bytes=drawn.randbytes))
+        board.seed_baselines(db, "maintenance")
     return db
 
 
