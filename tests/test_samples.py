@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import minari
 import pytest
 
 import gridward
@@ -67,3 +68,14 @@ def feature_sums(task):
 def test_a_view_shows_what_stored_policies_were_trained_on(stored, task):
     expected = json.loads(Path("features.json").read_text())[task]
     assert feature_sums(task) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+def test_a_stored_dataset_replays_in_the_env_that_it_names(stored, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("datasets").resolve()))
+    dataset = minari.load_dataset("repair-v0")
+    env = dataset.recover_environment()
+    assert env.unwrapped.problem.damaged_lines == 3
+    for episode, about in zip(dataset, dataset.storage.get_episode_metadata([0, 1]), strict=True):
+        env.reset(seed=int(about["seed"]))
+        rewards = [env.step(action)[1] for action in episode.actions]
+        assert rewards == pytest.approx(episode.rewards)
