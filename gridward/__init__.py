@@ -16,31 +16,31 @@ if TYPE_CHECKING:
     from gridward.config import read_config
     from gridward.envs.registry import make_problem
     from gridward.eval.animation import watch
-    from gridward.eval.comparing import compare
-    from gridward.eval.demonstration import demo
-    from gridward.eval.listing import list_tasks
-    from gridward.eval.papers import reproduce
-    from gridward.eval.plans import plan
-    from gridward.eval.recording import record
-    from gridward.eval.speed import bench
-    from gridward.eval.study import results
+    from gridward.eval.compare_agents import compare
+    from gridward.eval.datasets import record
+    from gridward.eval.demo import demo
+    from gridward.eval.plans.episode_plan import plan
+    from gridward.eval.task_list import list_tasks
     from gridward.grid import describe_grid, load_grid
+    from gridward.studies.papers.reproduce import reproduce
+    from gridward.studies.results.run_study import results
+    from gridward.studies.speed.bench import bench
 
 _HOMES = {
     "Agent": "gridward.agents",
-    "bench": "gridward.eval.speed",
-    "compare": "gridward.eval.comparing",
-    "demo": "gridward.eval.demonstration",
+    "bench": "gridward.studies.speed.bench",
+    "compare": "gridward.eval.compare_agents",
+    "demo": "gridward.eval.demo",
     "describe_grid": "gridward.grid",
     "identify_outages": "gridward.baselines.outage.identify",
-    "list_tasks": "gridward.eval.listing",
+    "list_tasks": "gridward.eval.task_list",
     "load_grid": "gridward.grid",
     "make_problem": "gridward.envs.registry",
-    "plan": "gridward.eval.plans",
+    "plan": "gridward.eval.plans.episode_plan",
     "read_config": "gridward.config",
-    "record": "gridward.eval.recording",
-    "reproduce": "gridward.eval.papers",
-    "results": "gridward.eval.study",
+    "record": "gridward.eval.datasets",
+    "reproduce": "gridward.studies.papers.reproduce",
+    "results": "gridward.studies.results.run_study",
     "watch": "gridward.eval.animation",
 }
 

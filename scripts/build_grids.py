@@ -13,7 +13,7 @@ import pandas
 
 from gridward.grid import Grid
 from gridward.grid.catalogue import BUILT_IN
-from gridward.grid.importer import from_pandapower
+from gridward.grid.formats.pandapower_net import from_pandapower
 
 # pandapower 3.5 has these taps at the wrong end, which sinks case57's AC voltages to 0.72 p.u.
 REVERSED_TAPS = {

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gridward.agents.stored import SHIPPED
 from gridward.envs.registry import make_case
-from gridward.eval.study import planned_runs, read_plan
+from gridward.studies.results.run_study import planned_runs, read_plan
 
 folder, root = Path(sys.argv[1]), Path(__file__).parents[1]
 for task, plan in read_plan().items():

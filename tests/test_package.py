@@ -16,7 +16,7 @@ import gridward
 from gridward.files import write_atomically
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["grid", "hazards", "envs", "agents", "baselines", "train", "eval", "cli"]
+LAYERS = ["grid", "hazards", "envs", "agents", "baselines", "train", "eval", "studies", "cli"]
 
 
 def test_imports_point_one_way():

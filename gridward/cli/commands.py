@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 import gridward
-from gridward.cli import board, learning, options, printing
+from gridward.cli import board, options, printing, train
 
 if TYPE_CHECKING:
     from gridward.eval import Comparison, Report
@@ -58,7 +58,7 @@ def demo(
     seed: Annotated[int, Option(help="Seeds training and evaluation.")] = 0,
 ) -> None:
     """Train on repair, compare with the baselines, and write a report."""
-    from gridward.eval.demonstration import demo_folder
+    from gridward.eval.demo import demo_folder
 
     out = demo_folder(out)
     _finish(
@@ -104,8 +104,8 @@ def compare(
     _finish(comparison, out, json)
 
 
-app.command()(learning.train)
-app.command()(learning.record)
+app.command()(train.train)
+app.command()(train.record)
 
 
 @app.command()
@@ -228,7 +228,7 @@ def bench(
     json: options.Json = False,
 ) -> None:
     """Measure speed and memory against their targets."""
-    from gridward.eval.speed import all_met
+    from gridward.studies.speed.bench import all_met
 
     report = _report(lambda: gridward.bench(task, quick=quick, progress=True), out, overwrite, json)
     if check and not all_met(report):

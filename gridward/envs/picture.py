@@ -27,7 +27,7 @@ def picture(case: Case, dynamics: Dynamics[Any], row: int) -> np.ndarray:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    from gridward.envs.drawing import STYLE
+    from gridward.envs.common.drawing import STYLE
 
     if not dynamics.started:
         raise ResetNeeded("There is nothing to draw yet. Call reset() first.")

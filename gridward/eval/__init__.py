@@ -1,7 +1,7 @@
-"""Comparing agents, reproducing papers, measuring speed, and the leaderboard."""
+"""Comparing agents: statistics, reports, plans and the leaderboard."""
 
 from gridward.eval.comparison import AgentResult, Comparison
 from gridward.eval.fleet_size import FleetSize, fewest_uavs
-from gridward.eval.report import Report
+from gridward.eval.report import Listing, Plot, Report
 
-__all__ = ["AgentResult", "Comparison", "FleetSize", "Report", "fewest_uavs"]
+__all__ = ["AgentResult", "Comparison", "FleetSize", "Listing", "Plot", "Report", "fewest_uavs"]

@@ -9,7 +9,7 @@ from gridward.baselines.lookup import AgentSource
 from gridward.envs.registry import make_case
 from gridward.envs.single import GridwardEnv
 from gridward.errors import GridwardError
-from gridward.eval.workers import Player
+from gridward.eval.player import Player
 from gridward.files import PathLike, claim, write_atomically
 
 if TYPE_CHECKING:

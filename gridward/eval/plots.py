@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from gridward.envs.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY
+from gridward.envs.common.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY
 from gridward.eval.report import show
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)

@@ -69,7 +69,7 @@ class Plot:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
-        from gridward.envs.drawing import STYLE
+        from gridward.envs.common.drawing import STYLE
 
         content = io.BytesIO()
         with rc_context(STYLE):

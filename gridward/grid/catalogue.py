@@ -37,7 +37,7 @@ def load_grid(source: Any) -> Grid:
             raise unknown("grid", str(source), (*BUILT_IN, "or a file"))
         return read_grid(path.expanduser())
     if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
-        from gridward.grid.importer import from_pandapower
+        from gridward.grid.formats.pandapower_net import from_pandapower
 
         # Presets know the built-in grids by their names, so no other may take one.
         return from_pandapower(source, f"your {source.name}" if source.name in BUILT_IN else None)

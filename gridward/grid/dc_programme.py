@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridward.grid.network import Grid
-from gridward.grid.programme import INFINITY, Programme
+from gridward.grid.solvers.highs import INFINITY, Programme
 
 
 class Dispatch(NamedTuple):

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.compiled import jit, kernel
-from gridward.grid.dual_simplex import (
+from gridward.grid.network import Grid
+from gridward.grid.solvers.dual_simplex import (
     TOLERANCE_MW,
     Simplex,
     add_row,
@@ -20,8 +21,7 @@ from gridward.grid.dual_simplex import (
     is_optimal,
     restore_bounds,
 )
-from gridward.grid.laplacian import Pattern, factorise, label_islands, solve_angles
-from gridward.grid.network import Grid
+from gridward.grid.solvers.laplacian import Pattern, factorise, label_islands, solve_angles
 
 _MOST_RATED_ROWS = 128
 

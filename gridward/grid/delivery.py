@@ -10,9 +10,9 @@ from gridward.errors import unknown
 from gridward.grid.dc_programme import DcProgramme
 from gridward.grid.dc_simplex import Limits, limits_of, most_load
 from gridward.grid.dcflow import in_service
-from gridward.grid.laplacian import Pattern, analyse
 from gridward.grid.lpac import LpacProgramme
 from gridward.grid.network import Grid
+from gridward.grid.solvers.laplacian import Pattern, analyse
 
 Flow = Literal["dc", "lpac"]
 CACHE_SIZE = 2**16

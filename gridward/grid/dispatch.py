@@ -9,8 +9,8 @@ import numpy as np
 from gridward.compiled import jit
 from gridward.grid.dc_programme import DcProgramme
 from gridward.grid.dc_simplex import Limits, least_cost
-from gridward.grid.laplacian import Pattern, analyse
 from gridward.grid.network import Generators, Grid
+from gridward.grid.solvers.laplacian import Pattern, analyse
 
 _MOST_PROGRAMMES = 4
 

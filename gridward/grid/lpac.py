@@ -15,7 +15,7 @@ import numpy as np
 
 from gridward.grid.dcflow import energised, in_service, islands
 from gridward.grid.network import Grid
-from gridward.grid.programme import INFINITY, Programme
+from gridward.grid.solvers.highs import INFINITY, Programme
 
 POLYGON_SIDES = 8
 MAX_ANGLE_RAD = np.pi / 3

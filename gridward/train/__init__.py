@@ -1,7 +1,7 @@
 """Training policies with Stable-Baselines3."""
 
 from gridward.train.run import Run
-from gridward.train.sweeping import sweep
-from gridward.train.training import train
+from gridward.train.start_run import train
+from gridward.train.sweeps import sweep
 
 __all__ = ["Run", "sweep", "train"]

@@ -16,9 +16,9 @@ from gridward.agents.stored import spaces_of, unseen_parameters
 from gridward.agents.view import FlatView, View, view_class
 from gridward.envs.sb3 import GridwardVecEnv
 from gridward.envs.seeds import derive_seed
+from gridward.train.hyperparameters import ARGUMENTS
 from gridward.train.policy import MaskableSharedPolicy, SharedPolicy, ViewedVecEnv
 from gridward.train.run import Run
-from gridward.train.tuning import ARGUMENTS
 
 
 class Model:

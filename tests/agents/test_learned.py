@@ -14,7 +14,7 @@ from gridward.agents.stored import SHIPPED
 from gridward.agents.view import view_class
 from gridward.baselines import make_agent
 from gridward.envs.registry import TASKS, make_case
-from gridward.eval.study import read_plan
+from gridward.studies.results.run_study import read_plan
 
 every_task = pytest.mark.parametrize("task", list(TASKS))
 

@@ -8,7 +8,7 @@ import gridward
 from gridward import GridwardError, make_problem
 from gridward.baselines import make_agent
 from gridward.envs import ExpectedCost, GridwardVecEnv
-from gridward.eval.papers.hardening import CASES
+from gridward.studies.papers.hardening import CASES
 from gridward.train import train
 
 

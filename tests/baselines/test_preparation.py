@@ -13,7 +13,7 @@ from gridward.baselines import make_agent
 from gridward.baselines.preparation.agents import Booker
 from gridward.baselines.preparation.reduction import reduce_scenarios
 from gridward.envs import GridwardEnv
-from gridward.envs.operation import Operator
+from gridward.envs.common.operation import Operator
 from gridward.envs.preparation.recourse import _down, deadlines
 from gridward.envs.preparation.scenario import draw_forecast, draw_scenario, repair_hours
 from gridward.hazards import Lognormal, line_damage, substation_damage

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 import gridward
 from gridward import GridwardError, make_problem
-from gridward.envs.operation import BOOKS, Operator
+from gridward.envs.common.operation import BOOKS, Operator
 from gridward.envs.restoration.dynamics import Restoration
 from gridward.envs.restoration.problem import THESIS_DAMAGE
 from gridward.envs.restoration.scenario import draw_scenario
-from gridward.eval.papers.restoration import PUBLISHED_STARTS, TABLE_3_9, play_published
 from gridward.grid import dispatch, load_grid
+from gridward.studies.papers.restoration import PUBLISHED_STARTS, TABLE_3_9, play_published
 
 
 def opening(problem):

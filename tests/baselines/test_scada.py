@@ -14,7 +14,7 @@ from gridward.baselines.scada import DESIGNERS
 from gridward.baselines.scada.relaxation import solve_relaxation
 from gridward.envs import ExpectedCost, GridwardEnv, ReliabilityReward
 from gridward.grid.cascade.design import components
-from gridward.grid.programme import Programme
+from gridward.grid.solvers.highs import Programme
 
 SMALL, PAPER = gridward.make_problem("scada", "small"), gridward.make_problem("scada")
 

@@ -7,13 +7,13 @@ import pytest
 
 import gridward
 from gridward.envs.registry import TASKS
-from gridward.eval import study
-from gridward.eval.papers.outage import percentage_improvement
-from gridward.eval.papers.repair import gains
 from gridward.eval.report import Listing, Report, show
-from gridward.eval.speed import all_met, footprint, scale, solvers
-from gridward.eval.speed.measures import Target, in_own_processes
-from gridward.train.training import new_run
+from gridward.studies.papers.outage import percentage_improvement
+from gridward.studies.papers.repair import gains
+from gridward.studies.results import run_study as study
+from gridward.studies.speed.bench import all_met, footprint, scale, solvers
+from gridward.studies.speed.measures import Target, in_own_processes
+from gridward.train.start_run import new_run
 
 
 @pytest.mark.parametrize(

@@ -14,9 +14,9 @@ from gridward.grid import LoadDelivery, islands, load_grid
 from gridward.grid.dc_programme import DcProgramme
 from gridward.grid.dc_simplex import limits_of, most_load
 from gridward.grid.dcflow import energised
-from gridward.grid.dual_simplex import add_row, allocate, is_optimal, restore_bounds
-from gridward.grid.laplacian import analyse
 from gridward.grid.lpac import LpacProgramme, inner_polygon
+from gridward.grid.solvers.dual_simplex import add_row, allocate, is_optimal, restore_bounds
+from gridward.grid.solvers.laplacian import analyse
 
 TABLE_2 = "3-4,3-18,14-15,15-16,16-17,16-19,17-18"
 

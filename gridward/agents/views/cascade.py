@@ -12,7 +12,7 @@ from gridward.agents.view import Features, Seen, Sight, View, log, squash, stack
 from gridward.compiled import jit
 from gridward.envs.cascade.problem import CascadeProblem
 from gridward.grid.cascade.simulator import PICKUP, System
-from gridward.grid.laplacian import factorise, label_islands, solve_angles
+from gridward.grid.solvers.laplacian import factorise, label_islands, solve_angles
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -6,7 +6,7 @@ from gridward.agents.view import Features, Seen, View, log, squash, stack
 from gridward.compiled import jit
 from gridward.envs.repair.problem import RepairProblem
 from gridward.grid.dcflow import dc_flow
-from gridward.grid.laplacian import label_islands
+from gridward.grid.solvers.laplacian import label_islands
 
 
 class RepairView(View[RepairProblem]):

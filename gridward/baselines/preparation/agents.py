@@ -9,8 +9,8 @@ from scipy.stats import qmc
 
 from gridward.baselines.preparation.programme import best_bookings
 from gridward.baselines.preparation.reduction import reduce_scenarios
+from gridward.envs.common.operation import Operator
 from gridward.envs.observations import Observation
-from gridward.envs.operation import Operator
 from gridward.envs.preparation.problem import NEXT_JOB, STRIDES, PreparationProblem
 from gridward.envs.preparation.scenario import Forecast, Scenario, repair_hours
 

@@ -7,10 +7,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from gridward.envs.operation import Operator
+from gridward.envs.common.operation import Operator
 from gridward.envs.preparation.problem import PreparationProblem
 from gridward.envs.preparation.recourse import deadlines
-from gridward.grid.programme import INFINITY, Outcome, Programme
+from gridward.grid.solvers.highs import INFINITY, Outcome, Programme
 
 TIME_LIMIT_S = 60.0
 _EVERY_START_UP_TO = 8

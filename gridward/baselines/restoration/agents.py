@@ -6,8 +6,8 @@ import numpy as np
 from scipy.stats import lognorm
 
 from gridward.compiled import jit
+from gridward.envs.common.operation import Operator
 from gridward.envs.observations import Observation
-from gridward.envs.operation import Operator
 from gridward.envs.restoration.problem import LONGEST_OVERRUN, OVERTIME, RestorationProblem
 
 _WORTHLESS = 1.0  # dollars an hour

@@ -15,12 +15,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from gridward.envs.hurricane import STARTUP_STEPS
-from gridward.envs.operation import Operator
+from gridward.envs.common.hurricane import STARTUP_STEPS
+from gridward.envs.common.operation import Operator
 from gridward.envs.restoration.dynamics import Restoration
 from gridward.envs.restoration.problem import RestorationProblem
 from gridward.envs.restoration.scenario import Scenario
-from gridward.grid.programme import INFINITY, Programme
+from gridward.grid.solvers.highs import INFINITY, Programme
 
 Objective = Literal["energy", "voll", "all"]
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from gridward.baselines.restoration.model import Model, Objective
+from gridward.envs.common.operation import Operator
 from gridward.envs.observations import Observation
-from gridward.envs.operation import Operator
 from gridward.envs.restoration.dynamics import Restoration
 from gridward.envs.restoration.problem import RestorationProblem
 from gridward.envs.restoration.scenario import Scenario
 from gridward.errors import GridwardError
-from gridward.grid.programme import INFINITY
+from gridward.grid.solvers.highs import INFINITY
 
 MAX_BUS_HOURS = 60_000
 BENDERS_GAP = 0.05  # the thesis's epsilon, unless the problem asks for an exact answer

@@ -11,7 +11,7 @@ from gridward.envs.scada.dynamics import options
 from gridward.envs.scada.problem import ScadaProblem
 from gridward.grid.cascade.design import PENNY, Design, components
 from gridward.grid.cascade.telemetry import CARRIER
-from gridward.grid.programme import INFINITY, Programme
+from gridward.grid.solvers.highs import INFINITY, Programme
 
 _SHORT = 1e-6
 

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from pydantic import field_validator, model_validator
 
-from gridward.envs.cascading import CascadingProblem
+from gridward.envs.common.cascading import CascadingProblem
 from gridward.envs.observations import Column, Table
 from gridward.envs.problem import pairs
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, UNBUILT

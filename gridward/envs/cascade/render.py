@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from gridward.envs import drawing
 from gridward.envs.cascade.dynamics import CascadeDynamics
-from gridward.envs.drawing import GREY, INK, ORANGE, PURPLE, RED, SKY
+from gridward.envs.common import drawing
+from gridward.envs.common.drawing import GREY, INK, ORANGE, PURPLE, RED, SKY
 from gridward.grid.cascade.simulator import DEAD_MW, PICKUP
 
 _HIDDEN = "#ECEEF0"

@@ -14,7 +14,7 @@ from pydantic import Field, field_validator, model_validator
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from gridward.envs.assets import AssetProblem, LogSpeed
+from gridward.envs.common.assets import AssetProblem, LogSpeed
 from gridward.envs.observations import Column, Table
 from gridward.envs.problem import Count, Dollars, GridField, fit_branches, names_or_count
 from gridward.grid.delivery import LoadDelivery

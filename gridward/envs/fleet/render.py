@@ -9,8 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from gridward.envs import drawing
-from gridward.envs.drawing import BLUE, GREEN, GREY, INK, PURPLE, RED, SKY
+from gridward.envs.common import drawing
+from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, PURPLE, RED, SKY
 from gridward.envs.fleet.dynamics import FleetDynamics
 from gridward.envs.fleet.problem import JOBS
 

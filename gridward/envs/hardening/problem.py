@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from pydantic import Field, field_validator, model_validator
 
-from gridward.envs.assets import AssetProblem, LogSpeed
+from gridward.envs.common.assets import AssetProblem, LogSpeed
 from gridward.envs.observations import Column, Table
 from gridward.envs.problem import Chance, Count, GridField
 from gridward.grid.downtime import Outage, busiest_branch, mean_hourly_downtime

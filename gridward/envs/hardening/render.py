@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gridward.envs import drawing
-from gridward.envs.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+from gridward.envs.common import drawing
+from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 from gridward.envs.hardening import problem as actions
 from gridward.envs.hardening.dynamics import FAILED, HardeningDynamics
 from gridward.hazards.outlook import REVEAL_MONTH

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from gridward.envs import drawing
-from gridward.envs.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY
+from gridward.envs.common import drawing
+from gridward.envs.common.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY
 from gridward.envs.maintenance.dynamics import MaintenanceDynamics
 from gridward.envs.maintenance.problem import STATES
 from gridward.grid.downtime import Outage

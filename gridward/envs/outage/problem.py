@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from gridward.envs.observations import Column, Table
 from gridward.envs.problem import Count, GridField, Problem
 from gridward.grid.dcflow import bridges, dc_flow, islands
-from gridward.grid.laplacian import Pattern, analyse, connected_share
 from gridward.grid.network import Grid
+from gridward.grid.solvers.laplacian import Pattern, analyse, connected_share
 
 MAX_OUTAGES = 30
 MOST_EVIDENCE = 3.0

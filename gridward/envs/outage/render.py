@@ -5,8 +5,8 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from gridward.envs import drawing
-from gridward.envs.drawing import BLUE, GREEN, GREY, INK, PURPLE, RED, SKY
+from gridward.envs.common import drawing
+from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, PURPLE, RED, SKY
 from gridward.envs.outage.dynamics import OutageDynamics
 
 _LISTED = 12

@@ -9,7 +9,7 @@ from gridward.compiled import jit
 from gridward.envs.outage.problem import OutageProblem
 from gridward.errors import GridwardError
 from gridward.grid.ac import AcModel
-from gridward.grid.laplacian import Pattern, draw_outage, factorise, solve_angles
+from gridward.grid.solvers.laplacian import Pattern, draw_outage, factorise, solve_angles
 
 _MOST_AC_TRIES = 50
 

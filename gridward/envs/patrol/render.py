@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from gridward.envs import drawing
-from gridward.envs.drawing import BLUE, GREY, INK, RED
+from gridward.envs.common import drawing
+from gridward.envs.common.drawing import BLUE, GREY, INK, RED
 from gridward.envs.patrol.dynamics import NOWHERE, PatrolDynamics
 from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, FUEL_UNITS, PatrolProblem
 

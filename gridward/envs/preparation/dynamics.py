@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from gridward.envs.common.operation import BOOKS, Operator
 from gridward.envs.dynamics import Dynamics
-from gridward.envs.operation import BOOKS, Operator
 from gridward.envs.preparation.problem import NEXT_JOB, STRIDES, PreparationProblem
 from gridward.envs.preparation.recourse import deadlines, operate, place_work
 from gridward.envs.preparation.scenario import Scenario, draw_scenario

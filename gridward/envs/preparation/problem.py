@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from gymnasium import spaces
 from pydantic import Field, model_validator
 
-from gridward.envs.hurricane import (
+from gridward.envs.common.hurricane import (
     COMMERCIAL,
     INDUSTRIAL,
     MAX_HOURS,

@@ -7,7 +7,7 @@ service then. Before that it is placed where it needs the least hiring.
 
 import numpy as np
 
-from gridward.envs.operation import BOOKS, Operator
+from gridward.envs.common.operation import BOOKS, Operator
 from gridward.envs.preparation.problem import PreparationProblem
 
 _NEEDED = 1.0  # dollars an hour

@@ -6,8 +6,8 @@ from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from gridward.envs import drawing, gantt
-from gridward.envs.drawing import GREEN, RED, SKY
+from gridward.envs.common import drawing, gantt
+from gridward.envs.common.drawing import GREEN, RED, SKY
 from gridward.envs.preparation.dynamics import PreparationDynamics
 
 _HOURS = {"booked": SKY, "hired": RED, "booked and used": GREEN}

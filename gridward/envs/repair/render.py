@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from gridward.envs import drawing
-from gridward.envs.drawing import BLUE, GREEN, GREY, INK, RED, SKY
+from gridward.envs.common import drawing
+from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, RED, SKY
 from gridward.envs.repair.dynamics import NOBODY, RepairDynamics
 from gridward.grid.dcflow import energised, islands
 

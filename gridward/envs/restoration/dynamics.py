@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from gridward.envs.common.operation import BOOKS, Operator
 from gridward.envs.dynamics import Dynamics
-from gridward.envs.operation import BOOKS, Operator
 from gridward.envs.restoration.problem import OVERTIME, RestorationProblem
 from gridward.envs.restoration.scenario import Scenario, draw_scenario
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from gymnasium import spaces
 from pydantic import Field, field_validator, model_validator
 
-from gridward.envs.hurricane import (
+from gridward.envs.common.hurricane import (
     COMMERCIAL,
     CRITICAL,
     INDUSTRIAL,
@@ -15,8 +15,8 @@ from gridward.envs.hurricane import (
     Crews,
     HurricaneProblem,
 )
+from gridward.envs.common.operation import LONG_AGO_H
 from gridward.envs.observations import Column, Table
-from gridward.envs.operation import LONG_AGO_H
 from gridward.envs.problem import Count, pairs
 from gridward.grid.network import Grid
 

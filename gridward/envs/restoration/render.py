@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from gridward.envs import drawing, gantt
-from gridward.envs.drawing import GREEN, INK, SKY
+from gridward.envs.common import drawing, gantt
+from gridward.envs.common.drawing import GREEN, INK, SKY
 from gridward.envs.restoration.dynamics import RestorationDynamics
 
 _STATES = [("waiting", "#F08A5D"), ("under repair", SKY), ("repaired", "#5CC8A5")]

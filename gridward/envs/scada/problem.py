@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from gymnasium import spaces
 from pydantic import Field
 
-from gridward.envs.cascading import CascadingProblem
+from gridward.envs.common.cascading import CascadingProblem
 from gridward.envs.observations import Column, Table
 from gridward.envs.problem import Count
 

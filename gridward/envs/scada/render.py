@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from gridward.envs import drawing
-from gridward.envs.drawing import BLUE, GREY, INK, RED, SKY
+from gridward.envs.common import drawing
+from gridward.envs.common.drawing import BLUE, GREY, INK, RED, SKY
 from gridward.envs.scada.dynamics import ScadaDynamics
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE
 

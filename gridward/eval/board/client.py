@@ -16,7 +16,7 @@ from gridward.envs.single import GridwardEnv
 from gridward.errors import GridwardError, require_extra, require_range
 from gridward.eval.board.protocol import Board, Standing, Turn, decode
 from gridward.eval.board.rules import MAX_BATCH, case_of, check_name, ranked_id
-from gridward.eval.workers import describe_failure
+from gridward.eval.player import describe_failure
 from gridward.progress import progress_bar
 
 if TYPE_CHECKING:

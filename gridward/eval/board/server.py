@@ -18,12 +18,12 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from gridward._version import __version__
 from gridward.errors import GridwardError
 from gridward.eval.board import attempts, site
-from gridward.eval.board.lanes import Lanes
 from gridward.eval.board.participants import authenticate
 from gridward.eval.board.protocol import Board, Fault, Move, Start, Turn
 from gridward.eval.board.replay import stored_replay
 from gridward.eval.board.rules import MAX_BODY_BYTES, Refusal
 from gridward.eval.board.store import connect
+from gridward.eval.board.worker_shards import Lanes
 
 _ABOUT = f"""Start an attempt, then answer each turn with a move while its state is `live`.
 Every request may be sent again unchanged, and is applied once. Do so after a lost connection or a

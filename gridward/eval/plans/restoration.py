@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridward.envs.hurricane import HurricaneProblem
+from gridward.envs.common.hurricane import HurricaneProblem
 from gridward.envs.restoration.dynamics import RestorationDynamics
 from gridward.eval.report import Listing
 

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import dijkstra, yen
 
 from gridward.compiled import jit, kernel, place
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, Routes
-from gridward.grid.laplacian import label_islands
 from gridward.grid.network import Grid
+from gridward.grid.solvers.laplacian import label_islands
 
 NodeWeight = Literal["betweenness-power", "betweenness", "degree", "power"]
 PENNY = 1e-9  # budgets are decimal fractions

@@ -5,8 +5,8 @@ import numpy as np
 from gridward.compiled import jit
 from gridward.grid.cascade.simulator import State, System
 from gridward.grid.cascade.telemetry import View
-from gridward.grid.dual_simplex import add_row, allocate, restore_bounds
-from gridward.grid.laplacian import solve_angles
+from gridward.grid.solvers.dual_simplex import add_row, allocate, restore_bounds
+from gridward.grid.solvers.laplacian import solve_angles
 
 MOST_OVERLOADS = 128
 _OVER_MW = 1e-4

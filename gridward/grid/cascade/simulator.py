@@ -7,8 +7,8 @@ import numpy as np
 from gridward.compiled import jit, kernel
 from gridward.errors import GridwardError
 from gridward.grid.dcflow import dc_flow
-from gridward.grid.laplacian import Pattern, analyse, factorise, label_islands, solve_angles
 from gridward.grid.network import Grid
+from gridward.grid.solvers.laplacian import Pattern, analyse, factorise, label_islands, solve_angles
 
 PICKUP = 1.01  # a relay starts timing at this multiple of the rating
 DEAD_MW = 1e-6

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridward.compiled import jit
 from gridward.grid.cascade.simulator import State, System, live
-from gridward.grid.laplacian import label_islands
+from gridward.grid.solvers.laplacian import label_islands
 
 UNBUILT, CARRIER, MICROWAVE = range(3)
 

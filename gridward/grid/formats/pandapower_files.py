@@ -17,7 +17,7 @@ from typing import Any
 from gridward.errors import GridwardError
 from gridward.grid.ac import quiet_pandapower
 from gridward.grid.completion import check_size
-from gridward.grid.importer import from_pandapower
+from gridward.grid.formats.pandapower_net import from_pandapower
 from gridward.grid.network import Grid
 from gridward.tables import MAX_BYTES, header_name, read_bytes, read_text
 

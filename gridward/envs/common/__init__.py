@@ -1,0 +1,1 @@
+"""Domain code and drawing that several tasks share."""

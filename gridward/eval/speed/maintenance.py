@@ -1,7 +1,0 @@
-"""The speed targets of `maintenance`."""
-
-from gridward.eval.speed.measures import Target, against_cartpole
-
-
-def targets(seconds: float) -> list[Target]:
-    return against_cartpole("gridward/Maintenance-v0", seconds, single=1, vector=1)

@@ -1,0 +1,1 @@
+"""General numerical methods: the dual simplex method, HiGHS, and sparse factorisation."""

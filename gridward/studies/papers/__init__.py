@@ -1,0 +1,1 @@
+"""Reproductions of the papers: their published figures beside ours, a module for each task."""

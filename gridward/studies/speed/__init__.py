@@ -1,0 +1,1 @@
+"""Benchmarks of speed and memory, with a module for the targets of each task."""

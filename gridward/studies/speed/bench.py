@@ -1,0 +1,60 @@
+"""`bench`: speed and memory, measured in one run beside their peers.
+
+A task's own targets are in a module here, named after it.
+"""
+
+import os
+import platform
+
+import gymnasium
+
+from gridward.envs.registry import TASKS, Task, get_task
+from gridward.eval.by_task import task_module
+from gridward.eval.report import Listing, Report
+from gridward.progress import progress_bar
+from gridward.studies.speed import footprint, scale, solvers, steps
+from gridward.studies.speed.measures import Target
+
+
+def bench(task: str | None = None, *, quick: bool = False, progress: bool = False) -> Report:
+    """Measure one task, or all, and check the targets.
+
+    `quick` gives rough figures sooner, and leaves out memory, large grids and the optimisers.
+    """
+    tasks = [get_task(task)] if task else list(TASKS.values())
+    seconds = 0.05 if quick else 1.0
+    sections = [steps.envs, steps.peers, footprint.start_and_training]
+    sections += [] if quick else [footprint.memory, scale.large_grid, solvers.episodes]
+    tables, targets = [], []
+    with progress_bar(len(sections) + 1, progress) as show:
+        for done, section in enumerate(sections):
+            show(done, f"Measuring {section.__name__.replace('_', ' ')}")
+            table, found = section(tasks, seconds)
+            tables += [table] if table.rows else []
+            targets += found
+        show(len(sections), "Checking each task's targets")
+        targets = _own_targets(tasks, seconds) + targets
+        show(len(sections) + 1, "Measured")
+
+    order = [each.name for each in tasks]
+    targets.sort(key=lambda pair: order.index(pair[0]) if pair[0] in order else -1)
+    rows = [(name, t.name, t.measured, t.side, t.limit, t.met, t.method) for name, t in targets]
+    columns = dict.fromkeys(("Task", "Figure", "Measured", "Must be", "Target", "Met", "From"), "")
+    return Report(
+        "Speed and memory",
+        f"Measured on {platform.machine()} with {os.cpu_count()} cores, Python "
+        f"{platform.python_version()} and Gymnasium {gymnasium.__version__}.",
+        [*tables, Listing("Targets", columns, rows)],
+    )
+
+
+def all_met(report: Report) -> bool:
+    """Whether a report from `bench` meets all of its targets."""
+    return all(row["Met"] for row in report.to_dict()["tables"][-1]["rows"])
+
+
+def _own_targets(tasks: list[Task], seconds: float) -> list[tuple[str, Target]]:
+    modules = ((task.name, task_module(__name__, task.name)) for task in tasks)
+    return [
+        (name, target) for name, module in modules if module for target in module.targets(seconds)
+    ]
