@@ -1,82 +1,166 @@
-"""The built-in tasks. Nothing that they name is imported until it is used."""
+"""The built-in tasks, with the place of every part. No part is imported until it is used."""
 
 from gridward.envs.registry import Task, register
 
+BUILT_IN = (
+    Task(
+        name="repair",
+        summary="Route crews to storm-damaged lines while the damage survey is still coming in",
+        unit="MWh",
+        presets=("paper", "table2", "small", "ranked", "crews"),
+        problem="gridward.envs.repair.problem:RepairProblem",
+        dynamics="gridward.envs.repair.dynamics:RepairDynamics",
+        render="gridward.envs.repair.render:draw",
+        baselines="gridward.baselines.repair:BASELINES",
+        view="gridward.agents.views.repair:RepairView",
+        plan="gridward.eval.plans.repair:tables",
+        reproduction="gridward.studies.papers.repair:reproduce",
+        benchmark="gridward.studies.speed.repair:targets",
+        training_settings="gridward.train:settings/repair.toml",
+        pretrained="gridward.agents:pretrained/repair",
+    ),
+    Task(
+        name="maintenance",
+        summary="Maintain one wearing component through a year with a hurricane season",
+        unit="$",
+        presets=("paper", "small", "ranked"),
+        problem="gridward.envs.maintenance.problem:MaintenanceProblem",
+        dynamics="gridward.envs.maintenance.dynamics:MaintenanceDynamics",
+        render="gridward.envs.maintenance.render:draw",
+        baselines="gridward.baselines.maintenance:BASELINES",
+        view="gridward.agents.views.maintenance:MaintenanceView",
+        plan="gridward.eval.plans.maintenance:tables",
+        reproduction="gridward.studies.papers.maintenance:reproduce",
+        benchmark="gridward.studies.speed.maintenance:targets",
+        training_settings="gridward.train:settings/maintenance.toml",
+        pretrained="gridward.agents:pretrained/maintenance",
+    ),
+    Task(
+        name="hardening",
+        summary="Inspect, maintain and harden a transformer whose condition is hidden",
+        unit="$",
+        presets=("paper", "permanent", "small", "ranked"),
+        problem="gridward.envs.hardening.problem:HardeningProblem",
+        dynamics="gridward.envs.hardening.dynamics:HardeningDynamics",
+        render="gridward.envs.hardening.render:draw",
+        baselines="gridward.baselines.hardening:BASELINES",
+        view="gridward.agents.views.hardening:HardeningView",
+        plan="gridward.eval.plans.hardening:tables",
+        reproduction="gridward.studies.papers.hardening:reproduce",
+        benchmark="gridward.studies.speed.hardening:targets",
+        training_settings="gridward.train:settings/hardening.toml",
+        pretrained="gridward.agents:pretrained/hardening",
+    ),
+    Task(
+        name="fleet",
+        summary="Share a budget and a few crews among a grid's assets, under El Niño seasons",
+        unit="$",
+        presets=("ranked", "small", "ieee118"),
+        problem="gridward.envs.fleet.problem:FleetProblem",
+        dynamics="gridward.envs.fleet.dynamics:FleetDynamics",
+        render="gridward.envs.fleet.render:draw",
+        baselines="gridward.baselines.fleet:BASELINES",
+        view="gridward.agents.views.fleet:FleetView",
+        plan="gridward.eval.plans.fleet:tables",
+        training_settings="gridward.train:settings/fleet.toml",
+        pretrained="gridward.agents:pretrained/fleet",
+    ),
+    Task(
+        name="patrol",
+        summary="Fly UAVs so that critical lines stay watched, even if some UAVs are lost",
+        unit="% of criticality",
+        presets=("paper", "small", "ranked", "ieee118"),
+        problem="gridward.envs.patrol.problem:PatrolProblem",
+        dynamics="gridward.envs.patrol.dynamics:PatrolDynamics",
+        render="gridward.envs.patrol.render:draw",
+        baselines="gridward.baselines.patrol:BASELINES",
+        view="gridward.agents.views.patrol:PatrolView",
+        plan="gridward.eval.plans.patrol:tables",
+        reproduction="gridward.studies.papers.patrol:reproduce",
+        benchmark="gridward.studies.speed.patrol:targets",
+        training_settings="gridward.train:settings/patrol.toml",
+        pretrained="gridward.agents:pretrained/patrol",
+    ),
+    Task(
+        name="outage",
+        summary="Tell which lines have tripped from the voltage angles before and after",
+        unit="lines",
+        presets=("paper", "ieee57", "small", "ranked"),
+        problem="gridward.envs.outage.problem:OutageProblem",
+        dynamics="gridward.envs.outage.dynamics:OutageDynamics",
+        render="gridward.envs.outage.render:draw",
+        baselines="gridward.baselines.outage:BASELINES",
+        view="gridward.agents.views.outage:OutageView",
+        plan="gridward.eval.plans.outage:tables",
+        reproduction="gridward.studies.papers.outage:reproduce",
+        benchmark="gridward.studies.speed.outage:targets",
+        training_settings="gridward.train:settings/outage.toml",
+        pretrained="gridward.agents:pretrained/outage",
+    ),
+    Task(
+        name="restoration",
+        summary="Assign crews to a hurricane's damage hour by hour, and commit the generators",
+        unit="$",
+        presets=("paper", "small", "ranked"),
+        problem="gridward.envs.restoration.problem:RestorationProblem",
+        dynamics="gridward.envs.restoration.dynamics:RestorationDynamics",
+        render="gridward.envs.restoration.render:draw",
+        baselines="gridward.baselines.restoration:BASELINES",
+        view="gridward.agents.views.restoration:RestorationView",
+        plan="gridward.eval.plans.restoration:tables",
+        reproduction="gridward.studies.papers.restoration:reproduce",
+        benchmark="gridward.studies.speed.restoration:targets",
+        training_settings="gridward.train:settings/restoration.toml",
+        pretrained="gridward.agents:pretrained/restoration",
+    ),
+    Task(
+        name="preparation",
+        summary="Book crews for each exposed component before a hurricane lands",
+        unit="$",
+        presets=("paper", "small", "ranked"),
+        problem="gridward.envs.preparation.problem:PreparationProblem",
+        dynamics="gridward.envs.preparation.dynamics:PreparationDynamics",
+        render="gridward.envs.preparation.render:draw",
+        baselines="gridward.baselines.preparation:BASELINES",
+        view="gridward.agents.views.preparation:PreparationView",
+        plan="gridward.eval.plans.preparation:tables",
+        reproduction="gridward.studies.papers.preparation:reproduce",
+        benchmark="gridward.studies.speed.preparation:targets",
+        training_settings="gridward.train:settings/preparation.toml",
+        pretrained="gridward.agents:pretrained/preparation",
+    ),
+    Task(
+        name="cascade",
+        summary="Shed load and lower generation to stop a cascade that is only partly in view",
+        unit="MW",
+        presets=("paper", "small", "ranked"),
+        problem="gridward.envs.cascade.problem:CascadeProblem",
+        dynamics="gridward.envs.cascade.dynamics:CascadeDynamics",
+        render="gridward.envs.cascade.render:draw",
+        baselines="gridward.baselines.cascade:BASELINES",
+        view="gridward.agents.views.cascade:CascadeView",
+        plan="gridward.eval.plans.cascade:tables",
+        reproduction="gridward.studies.papers.cascade:reproduce",
+        benchmark="gridward.studies.speed.cascade:targets",
+        training_settings="gridward.train:settings/cascade.toml",
+        pretrained="gridward.agents:pretrained/cascade",
+    ),
+    Task(
+        name="scada",
+        summary="Build the carrier and microwave links through which a cascade will be controlled",
+        unit="MW",
+        presets=("paper", "small", "ranked"),
+        problem="gridward.envs.scada.problem:ScadaProblem",
+        dynamics="gridward.envs.scada.dynamics:ScadaDynamics",
+        render="gridward.envs.scada.render:draw",
+        baselines="gridward.baselines.scada:BASELINES",
+        view="gridward.agents.views.scada:ScadaView",
+        plan="gridward.eval.plans.scada:tables",
+        reproduction="gridward.studies.papers.scada:reproduce",
+        training_settings="gridward.train:settings/scada.toml",
+        pretrained="gridward.agents:pretrained/scada",
+    ),
+)
 
-def _register(name: str, summary: str, unit: str, presets: tuple[str, ...]) -> None:
-    folder, title = f"gridward.envs.{name}", name.capitalize()
-    register(
-        Task(
-            name=name,
-            summary=summary,
-            unit=unit,
-            presets=presets,
-            problem=f"{folder}.problem:{title}Problem",
-            dynamics=f"{folder}.dynamics:{title}Dynamics",
-            render=f"{folder}.render:draw",
-            baselines=f"gridward.baselines.{name}:BASELINES",
-            view=f"gridward.agents.views.{name}:{title}View",
-        )
-    )
-
-
-_register(
-    "repair",
-    "Route crews to storm-damaged lines while the damage survey is still coming in",
-    "MWh",
-    ("paper", "table2", "small", "ranked", "crews"),
-)
-_register(
-    "maintenance",
-    "Maintain one wearing component through a year with a hurricane season",
-    "$",
-    ("paper", "small", "ranked"),
-)
-_register(
-    "hardening",
-    "Inspect, maintain and harden a transformer whose condition is hidden",
-    "$",
-    ("paper", "permanent", "small", "ranked"),
-)
-_register(
-    "fleet",
-    "Share a budget and a few crews among a grid's assets, under El Niño seasons",
-    "$",
-    ("ranked", "small", "ieee118"),
-)
-_register(
-    "patrol",
-    "Fly UAVs so that critical lines stay watched, even if some UAVs are lost",
-    "% of criticality",
-    ("paper", "small", "ranked", "ieee118"),
-)
-_register(
-    "outage",
-    "Tell which lines have tripped from the voltage angles before and after",
-    "lines",
-    ("paper", "ieee57", "small", "ranked"),
-)
-_register(
-    "restoration",
-    "Assign crews to a hurricane's damage hour by hour, and commit the generating units",
-    "$",
-    ("paper", "small", "ranked"),
-)
-_register(
-    "preparation",
-    "Book crews for each exposed component before a hurricane lands",
-    "$",
-    ("paper", "small", "ranked"),
-)
-_register(
-    "cascade",
-    "Shed load and lower generation to stop a cascade that is only partly in view",
-    "MW",
-    ("paper", "small", "ranked"),
-)
-_register(
-    "scada",
-    "Build the carrier and microwave links through which a cascade will be controlled",
-    "MW",
-    ("paper", "small", "ranked"),
-)
+for task in BUILT_IN:
+    register(task)

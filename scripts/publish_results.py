@@ -9,16 +9,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from gridward.agents.stored import SHIPPED
-from gridward.envs.registry import make_case
+from gridward.envs.registry import get_task, make_case, resolve_path
 from gridward.studies.results.run_study import planned_runs, read_plan
 
 folder, root = Path(sys.argv[1]), Path(__file__).parents[1]
 for task, plan in read_plan().items():
     best = min(planned_runs(folder, make_case(task, "ranked"), plan), key=lambda run: run.best_cost)
-    (SHIPPED / task).mkdir(parents=True, exist_ok=True)
+    shipped = resolve_path(get_task(task).pretrained)
+    shipped.mkdir(parents=True, exist_ok=True)
     for name in ("policy.json", "policy.npz"):
-        shutil.copyfile(best.folder / name, SHIPPED / task / name)
+        shutil.copyfile(best.folder / name, shipped / name)
 
 # Only the policies just shipped have episodes left to play.
 command = ["gridward", "results", "--out", folder, "--resume", "--workers", "2"]

@@ -12,7 +12,7 @@ import torch
 
 from gridward.agents.network import RowNetwork
 from gridward.agents.stored import StoredPolicy
-from gridward.agents.view import FlatView, Sight, View, view_class
+from gridward.agents.view import Sight, View, find_view
 from gridward.envs.actions import Mask
 from gridward.envs.observations import Observation
 from gridward.envs.problem import Problem
@@ -107,9 +107,7 @@ def _build(description: Mapping[str, Any], problem: Problem) -> tuple[torch.nn.M
         policy = kind(*spaces, lambda _: 0.0, **plain_arguments(network))
         return policy, partial(choose_plain, policy, algo)
     task = get_task(description["task"])
-    if network["view"] not in (None, task.view):
-        raise ValueError(f"its view {network['view']} is not one of this Gridward's")
-    view = (view_class(task) if network["view"] else FlatView)(problem)
+    view = find_view(task, network["view"])(problem)
     actor = RowNetwork(
         network["inputs"], view.per_row, view.extra, network["width"], network["depth"]
     )

@@ -9,15 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridward.agents.protocol import Agent
-from gridward.agents.view import view_class
+from gridward.agents.view import find_view
 from gridward.envs.problem import Problem
-from gridward.envs.registry import Task
+from gridward.envs.registry import Task, resolve_path
 from gridward.errors import GridwardError
 from gridward.files import read_versioned, write_atomically, write_json
 
 POLICY_FORMAT = 1
-SHIPPED = Path(__file__).with_name("pretrained")  # a folder per task
 _FIELDS = {
     "task": str,
     "algo": str,
@@ -82,10 +80,10 @@ class StoredPolicy:
                 )
         return self.misfit(task, problem)
 
-    def agent(self, problem: Problem) -> Agent:
-        from gridward.agents.learned import LearnedAgent
 
-        return LearnedAgent(self, problem)
+def shipped_policy(task: Task) -> StoredPolicy | None:
+    """The policy that `pretrained` plays, if the task has one."""
+    return StoredPolicy.open(resolve_path(task.pretrained)) if task.pretrained else None
 
 
 def save_policy(folder: Path, description: dict[str, Any], weights: Mapping[str, Any]) -> None:
@@ -98,7 +96,9 @@ def save_policy(folder: Path, description: dict[str, Any], weights: Mapping[str,
 def unseen_parameters(task: Task, problem: Problem, network: Mapping[str, Any]) -> dict[str, Any]:
     """A policy without a view has learned one problem, and can see no change to it."""
     if network["view"]:
-        return problem.model_dump(mode="json", include=set(view_class(task).blind_to))
+        return problem.model_dump(
+            mode="json", include=set(find_view(task, network["view"]).blind_to)
+        )
     return problem.model_dump(mode="json", exclude={"solver_seconds"})
 
 

@@ -12,6 +12,7 @@ from gridward.envs.actions import Actions
 from gridward.envs.observations import Observation
 from gridward.envs.problem import Problem
 from gridward.envs.registry import Case, Task, task_of
+from gridward.errors import GridwardError
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -44,9 +45,11 @@ class View(ABC, Generic[P]):
 
     The slots are shared evenly among the dimensions of a MultiDiscrete action. For a Box, a view
     has its own `to_env`, `from_env` and `loss`. Stored policies depend on the features, so a
-    released view never changes: a better one is a new class.
+    released view never changes: a better one is a new class with a new `id`, and the task lists
+    the old one among its `earlier_views`.
     """
 
+    id: ClassVar[str]  # Stored policies name the view by this, as in `repair-v1`.
     per_row: int
     extra: int
     blind_to: ClassVar[tuple[str, ...]] = ()  # parameters that matter, and that no feature shows
@@ -132,7 +135,39 @@ class FlatView(View[Problem]):
 
 
 def view_class(task: Task) -> type[View[Any]]:
+    """The view that a task's new policies train on."""
     return resolve_name(task.view) if task.view else FlatView
+
+
+def view_id(task: Task) -> str | None:
+    """The name under which a new policy stores its task's view."""
+    return _stored_name(task.view) if task.view else None
+
+
+def find_view(task: Task, stored_name: str | None) -> type[View[Any]]:
+    """The view that a stored policy names. Nothing is imported on the word of that name.
+
+    Raises:
+        GridwardError: If the task has no such view.
+    """
+    if stored_name is None:
+        return FlatView
+    wanted = stored_name
+    if stored_name == f"gridward.agents.views.{task.name}:{task.name.capitalize()}View":
+        # Release 37b5362 stored the paths that the built-in views then had.
+        wanted = f"{task.name}-v1"
+    for path in filter(None, (task.view, *task.earlier_views)):
+        if wanted in (path, _stored_name(path)):
+            return resolve_name(path)
+    raise GridwardError(
+        f"The task {task.name} has no view {stored_name!r}. The policy may be from a later "
+        "Gridward."
+    )
+
+
+def _stored_name(path: str) -> str:
+    """A view's own id. An outside view that declares none goes by its path."""
+    return vars(resolve_name(path)).get("id", path)
 
 
 def stack(*columns: ArrayLike) -> np.ndarray:

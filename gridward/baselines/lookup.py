@@ -11,7 +11,7 @@ from typing import Any
 
 from gridward.agents.protocol import Agent, Baseline
 from gridward.agents.simple import FunctionAgent, RandomAgent
-from gridward.agents.stored import SHIPPED, StoredPolicy
+from gridward.agents.stored import StoredPolicy, shipped_policy
 from gridward.envs.problem import Problem
 from gridward.envs.registry import Case, Task, task_of
 from gridward.errors import GridwardError, unknown
@@ -99,12 +99,19 @@ def _custom(name: str, factory: Callable[[Any], Any]) -> Baseline:
     return Baseline(name, "custom", "", make)
 
 
+def _learned_agent(policy: StoredPolicy, problem: Problem) -> Agent:
+    # The import waits until a policy plays, because it loads torch.
+    from gridward.agents.learned import LearnedAgent
+
+    return LearnedAgent(policy, problem)
+
+
 def _learned(task: Task, policy: StoredPolicy) -> Baseline:
     return Baseline(
         str(policy.folder),
         "learned",
         "",
-        policy.agent,
+        partial(_learned_agent, policy),
         partial(policy.misfit, task),
         stateless=True,
         digest=policy.digest,
@@ -114,10 +121,9 @@ def _learned(task: Task, policy: StoredPolicy) -> Baseline:
 
 @cache
 def _pretrained(task: Task) -> tuple[Baseline, ...]:
-    folder = SHIPPED / task.name
-    if not folder.is_dir():
+    policy = shipped_policy(task)
+    if policy is None:
         return ()
-    policy = StoredPolicy.open(folder)
     how = f"imitated {policy.teacher}" if policy.teacher else "learned from scratch"
     shipped = replace(
         _learned(task, policy),

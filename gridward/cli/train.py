@@ -115,10 +115,11 @@ def _print_sweep(runs: list["Run"]) -> None:
 
 
 def _shipped_teacher(task: str) -> str | None:
-    from gridward.agents.stored import SHIPPED, StoredPolicy
+    from gridward.agents.stored import shipped_policy
+    from gridward.envs.registry import get_task
 
-    folder = SHIPPED / task
-    return StoredPolicy.open(folder).teacher if folder.is_dir() else None
+    policy = shipped_policy(get_task(task))
+    return policy.teacher if policy else None
 
 
 def _yardstick(run: "Run") -> str:

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
@@ -18,11 +20,30 @@ TASKS: dict[str, "Task"] = {}
 
 @dataclass(frozen=True)
 class Task:
-    """A task's name, and where its parts live, each as `module:attribute`.
+    """A task's name, and the place of each of its parts. Only the first six are needed.
 
-    The first preset is the default. `problem` names a `Problem` class, `dynamics` a `Dynamics`
-    class, `render` a function `(dynamics, row, figure)`, `baselines` a tuple of `Baseline`, and
-    `view` a `View` class, without which a learned policy fits only the size that it was trained on.
+    Code is named as `module:attribute`, and is imported only when it is used. A file or a folder
+    is named as `module:path`, with the path taken from the folder that holds the module.
+
+    Attributes:
+        name: What users call the task, in lower case.
+        summary: One line that says what the agent decides.
+        unit: The unit of an episode's cost, such as `MWh`.
+        presets: The names of the problem's presets. The first is the default.
+        problem: A `Problem` class.
+        dynamics: A `Dynamics` class.
+        render: A function `(dynamics, row, figure)` that draws one episode's state.
+        baselines: A tuple of `Baseline`.
+        view: The `View` class that new policies train on. Without one, a policy fits only the
+            size of problem that it was trained on.
+        earlier_views: `View` classes that stored policies may still name.
+        plan: A function `(dynamics, agent)` that gives a finished episode as a list of `Listing`,
+            for `gridward plan`.
+        reproduction: A function `(quick, progress)` that gives a `Report` of the paper's figures
+            beside ours, for `gridward reproduce`.
+        benchmark: A function `(seconds)` that gives a list of `Target`, for `gridward bench`.
+        training_settings: A TOML file of tuned settings, for `gridward train`.
+        pretrained: The folder of the policy that the agent `pretrained` plays.
     """
 
     name: str
@@ -34,6 +55,12 @@ class Task:
     render: str | None = None
     baselines: str | None = None
     view: str | None = None
+    earlier_views: tuple[str, ...] = ()
+    plan: str | None = None
+    reproduction: str | None = None
+    benchmark: str | None = None
+    training_settings: str | None = None
+    pretrained: str | None = None
 
     def env_id(self, preset: str | None = None) -> str:
         """The id of a preset. The default preset's has no suffix."""
@@ -71,13 +98,20 @@ def register(task: Task) -> None:
     for preset in task.presets:
         gymnasium.register(
             task.env_id(preset),
-            entry_point="gridward.envs.single:GridwardEnv",
-            vector_entry_point="gridward.envs.vector:GridwardVectorEnv",
+            # Datasets store these paths, so they are the public ones, which never move.
+            entry_point="gridward.envs:GridwardEnv",
+            vector_entry_point="gridward.envs:GridwardVectorEnv",
             kwargs={"task": task.name, "preset": preset},
             # The env does these checks itself, and a wrapper would hide `action_masks`.
             order_enforce=False,
             disable_env_checker=True,
         )
+
+
+def resolve_path(place: str) -> Path:
+    """The file or folder that a `Task` names as `module:path`."""
+    module, _, path = place.partition(":")
+    return Path(str(import_module(module).__file__)).parent / path
 
 
 def get_task(name: str) -> Task:

@@ -1,7 +1,8 @@
 """Comparing agents: statistics, reports, plans and the leaderboard."""
 
-from gridward.eval.comparison import AgentResult, Comparison
+from gridward.eval.comparison import Comparison
 from gridward.eval.fleet_size import FleetSize, fewest_uavs
+from gridward.eval.paired_costs import AgentResult
 from gridward.eval.report import Listing, Plot, Report
 
 __all__ = ["AgentResult", "Comparison", "FleetSize", "Listing", "Plot", "Report", "fewest_uavs"]

@@ -14,8 +14,9 @@ from gridward.envs.registry import make_case
 from gridward.envs.seeds import MAX_SEED
 from gridward.errors import GridwardError, require_range
 from gridward.eval import statistics
-from gridward.eval.comparison import FILES, AgentResult, Comparison
+from gridward.eval.comparison import FILES, Comparison
 from gridward.eval.episode_log import JOURNAL, Journal
+from gridward.eval.paired_costs import AgentResult
 from gridward.eval.player import MAX_EPISODES, AgentFailure, check_portable, play_episodes
 from gridward.files import PathLike, claim
 from gridward.pool import Pool

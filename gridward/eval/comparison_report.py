@@ -4,14 +4,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from gridward.agents.protocol import INFORMED
-from gridward.eval.comparison import AgentResult, Comparison
+from gridward.eval.paired_costs import AgentResult, PairedCosts
 from gridward.eval.report import Listing, Plot, Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def heading(comparison: Comparison) -> tuple[str, str]:
+def heading(comparison: PairedCosts) -> tuple[str, str]:
     """A title, and a sentence that says what was played."""
     changes = ", ".join(
         f"{name}={value.get('name', '...') if isinstance(value, dict) else value}"
@@ -24,7 +24,7 @@ def heading(comparison: Comparison) -> tuple[str, str]:
     )
 
 
-def comparison_report(comparison: Comparison) -> Report:
+def comparison_report(comparison: PairedCosts) -> Report:
     report = Report(*heading(comparison))
     if comparison.agents:
         height = 1.2 + 0.32 * len(comparison.agents)
@@ -45,7 +45,7 @@ def comparison_report(comparison: Comparison) -> Report:
     return report
 
 
-def cost_table(comparison: Comparison) -> Listing:
+def cost_table(comparison: PairedCosts) -> Listing:
     columns = {
         "Agent": "",
         "Kind": "",
@@ -82,7 +82,7 @@ def cost_table(comparison: Comparison) -> Listing:
     return Listing("Mean cost per episode", columns, rows, note)
 
 
-def paired_tables(comparison: Comparison) -> list[Listing]:
+def paired_tables(comparison: PairedCosts) -> list[Listing]:
     """Each learned or custom agent against every other."""
     tables = []
     for own in comparison.agents:
@@ -102,23 +102,23 @@ def paired_tables(comparison: Comparison) -> list[Listing]:
     return tables
 
 
-def verdict(comparison: Comparison, name: str, other: str) -> str:
+def verdict(comparison: PairedCosts, name: str, other: str) -> str:
     mean, ends = comparison.difference(name, other)
     clear = ends is not None and (ends[0] > 0 or ends[1] < 0)
     return ("better" if mean < 0 else "worse") if clear else "too close to call"
 
 
-def _ranked(comparison: Comparison) -> list[AgentResult]:
+def _ranked(comparison: PairedCosts) -> list[AgentResult]:
     return sorted(comparison.agents, key=lambda agent: (agent.kind in INFORMED, agent.cost))
 
 
-def _metrics_table(comparison: Comparison) -> Listing:
+def _metrics_table(comparison: PairedCosts) -> Listing:
     names = comparison.metric_names()
     rows = [(agent.name, *map(agent.metrics.get, names)) for agent in _ranked(comparison)]
     return Listing("Mean metrics per episode", dict.fromkeys(["Agent", *names], ""), rows)
 
 
-def _costs(comparison: Comparison, figure: "Figure") -> None:
+def _costs(comparison: PairedCosts, figure: "Figure") -> None:
     from gridward.eval import plots
 
     agents = _ranked(comparison)
@@ -136,7 +136,7 @@ def _costs(comparison: Comparison, figure: "Figure") -> None:
         panels[1].xaxis.set_major_formatter(lambda value, _: f"{100 * value:z,.4g}%")
 
 
-def _tails(comparison: Comparison, figure: "Figure") -> None:
+def _tails(comparison: PairedCosts, figure: "Figure") -> None:
     from gridward.eval import plots
 
     costs = {agent.name: agent.costs for agent in _ranked(comparison)}

@@ -2,15 +2,16 @@
 
 import tomllib
 from collections.abc import Mapping
-from importlib.resources import files
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gridward.envs.problem import Chance, Count, explain
+from gridward.envs.registry import Task, resolve_path
 from gridward.errors import GridwardError, unknown
 
 MAX_STEPS = 10**10
+_DEFAULT_SETTINGS = "gridward.train:settings/default.toml"
 # What each algorithm's Stable-Baselines3 class is given.
 _PPO = (
     "n_steps",
@@ -73,7 +74,7 @@ class Settings(BaseModel):
 
 
 def tuned_settings(
-    task: str, algo: str, teacher: str | None, changes: Mapping[str, Any]
+    task: Task, algo: str, teacher: str | None, changes: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The defaults, then the task's own file, and last the user's `changes`.
 
@@ -82,10 +83,9 @@ def tuned_settings(
     defaults, and its validation.
     """
     merged: dict[str, Any] = {}
-    for name in ("default", task):
-        path = files("gridward.train") / f"settings/{name}.toml"
-        stored = tomllib.loads(path.read_text()) if path.is_file() else {}
-        if name == "default" or algo == stored.get("algo"):
+    for place in filter(None, (_DEFAULT_SETTINGS, task.training_settings)):
+        stored = tomllib.loads(resolve_path(place).read_text(encoding="utf-8"))
+        if place == _DEFAULT_SETTINGS or algo == stored.get("algo"):
             merged |= {key: value for key, value in stored.items() if key in Settings.model_fields}
             merged |= stored.get(algo, {})
             if teacher:

@@ -12,8 +12,9 @@ from gridward.agents.learned import (
     choose_shared,
     plain_arguments,
 )
-from gridward.agents.stored import spaces_of, unseen_parameters
-from gridward.agents.view import FlatView, View, view_class
+from gridward.agents.stored import StoredPolicy, spaces_of, unseen_parameters
+from gridward.agents.view import View, find_view, view_id
+from gridward.envs.registry import Task
 from gridward.envs.sb3 import GridwardVecEnv
 from gridward.envs.seeds import derive_seed
 from gridward.train.hyperparameters import ARGUMENTS
@@ -36,8 +37,8 @@ class Model:
         if settings["network"] == "plain":
             shape = plain_arguments(self._network)
         else:
-            flat = settings["network"] == "flat"
-            view = self.view = (FlatView if flat else view_class(self.case.task))(self.case.problem)
+            view_name = _view_name(run, self.case.task)
+            view = self.view = find_view(self.case.task, view_name)(self.case.problem)
             env, policy = (
                 ViewedVecEnv(env, view),
                 SharedPolicy if view.continuous else MaskableSharedPolicy,
@@ -45,7 +46,7 @@ class Model:
             shape = {"per_row": view.per_row, "extra": view.extra}
             shape |= {name: settings[name] for name in ("width", "depth")}
             inputs = {name: list(box.shape) for name, box in env.observation_space.items()}
-            self._network |= {"view": None if flat else self.case.task.view, "inputs": inputs}
+            self._network |= {"view": view_name, "inputs": inputs}
         if run.algo in ("ppo", "a2c"):
             shape["log_std_init"] = settings["log_std"]
 
@@ -95,3 +96,12 @@ class Model:
                 "validation_cost": run.best_cost,
             },
         }
+
+
+def _view_name(run: Run, task: Task) -> str | None:
+    """A resumed run keeps the view that it began with, even if the task has a newer one."""
+    if run.settings["network"] == "flat":
+        return None
+    if run.history and (run.folder / "policy.json").exists():
+        return StoredPolicy.open(run.folder).description["network"]["view"]
+    return view_id(task)

@@ -82,7 +82,7 @@ def new_run(
 
     name, plain = case.task.name, {} if algo == usual else {"network": "plain"}
     teaching = str(imitate) if imitate else None
-    settings = tuned_settings(name, algo, teaching, plain | dict(changes))
+    settings = tuned_settings(case.task, algo, teaching, plain | dict(changes))
     if settings["network"] != "plain" and algo != usual:
         raise GridwardError(
             f"On {name}, the {settings['network']} network trains with {usual}, not {algo}."

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import gridward
 from gridward import GridwardError
 from gridward.agents.network import RowNetwork
-from gridward.agents.stored import SHIPPED
+from gridward.agents.stored import shipped_policy
 from gridward.agents.view import view_class
 from gridward.baselines import make_agent
 from gridward.envs.registry import TASKS, make_case
@@ -58,8 +58,10 @@ def test_a_view_is_finite_offers_only_legal_actions_and_treats_episodes_apart(ta
 
 @every_task
 def test_the_pretrained_policy_is_small_says_how_it_was_made_and_beats_chance(task):
-    assert sum(path.stat().st_size for path in (SHIPPED / task).iterdir()) < 2e6
-    training = json.loads((SHIPPED / task / "policy.json").read_text())["training"]
+    assert sum(path.stat().st_size for path in (shipped_policy(TASKS[task]).folder).iterdir()) < 2e6
+    training = json.loads((shipped_policy(TASKS[task]).folder / "policy.json").read_text())[
+        "training"
+    ]
     assert shlex.split(training["command"])[:5] == ["gridward", "train", task, "--preset", "ranked"]
     assert training["imitate"] in (None, read_plan()[task]["teacher"])
     assert training["seconds"] < 20 * 60

@@ -11,7 +11,8 @@ from gridward.eval.report import Listing, Report, show
 from gridward.studies.papers.outage import percentage_improvement
 from gridward.studies.papers.repair import gains
 from gridward.studies.results import run_study as study
-from gridward.studies.speed.bench import all_met, footprint, scale, solvers
+from gridward.studies.speed import footprint, scale, solvers
+from gridward.studies.speed.bench import all_met
 from gridward.studies.speed.measures import Target, in_own_processes
 from gridward.train.start_run import new_run
 

@@ -23,6 +23,7 @@ _SHARPNESS = ((4, 0), (16, 0), (2, 8), (8, 8), (2, 24))  # for the line itself, 
 
 
 class CascadeView(View[CascadeProblem]):
+    id = "cascade-v1"
     per_row, extra = 2, 1
     blind_to = ("period_s", "trip_delay_s", "relay_dial")
 

@@ -7,6 +7,7 @@ from gridward.envs.fleet.problem import FleetProblem
 
 
 class FleetView(View[FleetProblem]):
+    id = "fleet-v1"
     per_row, extra = 3, 1
     blind_to = (
         *("climate", "wear_speed", "discount", "hardening_years"),

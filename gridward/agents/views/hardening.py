@@ -10,6 +10,7 @@ _HARMLESS = ("months", "initial_belief", "component", "voll", "downtime_hours")
 
 
 class HardeningView(View[HardeningProblem]):
+    id = "hardening-v1"
     per_row, extra = 6, 0
     blind_to = tuple(name for name in HardeningProblem.model_fields if name not in _HARMLESS)
 

@@ -9,6 +9,7 @@ _SOON_WEEKS = 8
 
 
 class MaintenanceView(View[MaintenanceProblem]):
+    id = "maintenance-v1"
     per_row, extra = len(ACTIONS), 0
     blind_to = (
         *("failure_chance", "wear_chance", "terminal_cost"),

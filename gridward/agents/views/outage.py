@@ -11,6 +11,7 @@ _SPARE_ROWS = 7  # beyond the most outages
 
 
 class OutageView(View[OutageProblem]):
+    id = "outage-v1"
     per_row, extra = 2, 1
     blind_to = ("check_cost", "flow")
 

@@ -12,6 +12,7 @@ _NEAR, _FAR = 0.75, 0.92  # discounts per step
 
 
 class PatrolView(View[PatrolProblem]):
+    id = "patrol-v1"
     per_row, extra = 1, 0
     blind_to = ("tc", "tr", "k", "repeat")
 

@@ -10,6 +10,7 @@ _STRIDES = np.array(STRIDES)
 
 
 class PreparationView(View[PreparationProblem]):
+    id = "preparation-v1"
     per_row, extra = 2, 1
     blind_to = ("restoration",)
 

@@ -10,6 +10,7 @@ from gridward.grid.solvers.laplacian import label_islands
 
 
 class RepairView(View[RepairProblem]):
+    id = "repair-v1"
     per_row, extra = 2, 1
 
     def __init__(self, problem: RepairProblem) -> None:

@@ -10,6 +10,7 @@ from gridward.grid.solvers.laplacian import label_islands
 
 
 class RestorationView(View[RestorationProblem]):
+    id = "restoration-v1"
     per_row, extra = 1, 1
 
     def __init__(self, problem: RestorationProblem) -> None:

@@ -10,6 +10,7 @@ from gridward.grid.dcflow import dc_flow
 
 
 class ScadaView(View[ScadaProblem]):
+    id = "scada-v1"
     per_row, extra = 2, 1
     blind_to = ("carrier_cost", "microwave_cost", "failed_share")
 

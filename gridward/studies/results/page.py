@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridward.agents.protocol import INFORMED
-from gridward.eval.comparison import AgentResult, Comparison
+from gridward.eval.comparison import Comparison
 from gridward.eval.comparison_report import cost_table, verdict
+from gridward.eval.paired_costs import AgentResult
 from gridward.eval.report import Cell, Listing, Plot, Report, show
 from gridward.train.run import Run
 

@@ -1,15 +1,12 @@
-"""`bench`: speed and memory, measured in one run beside their peers.
-
-A task's own targets are in a module here, named after it.
-"""
+"""`bench`: speed and memory, measured in one run beside their peers."""
 
 import os
 import platform
+from pkgutil import resolve_name
 
 import gymnasium
 
 from gridward.envs.registry import TASKS, Task, get_task
-from gridward.eval.by_task import task_module
 from gridward.eval.report import Listing, Report
 from gridward.progress import progress_bar
 from gridward.studies.speed import footprint, scale, solvers, steps
@@ -54,7 +51,9 @@ def all_met(report: Report) -> bool:
 
 
 def _own_targets(tasks: list[Task], seconds: float) -> list[tuple[str, Target]]:
-    modules = ((task.name, task_module(__name__, task.name)) for task in tasks)
     return [
-        (name, target) for name, module in modules if module for target in module.targets(seconds)
+        (task.name, target)
+        for task in tasks
+        if task.benchmark
+        for target in resolve_name(task.benchmark)(seconds)
     ]
