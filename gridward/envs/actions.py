@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from gridward.compiled import kernel, place
+from gridward.compiled import kernel, nonnegative
 from gridward.envs.problem import ActionSpace
 from gridward.errors import GridwardError
 
@@ -90,13 +90,13 @@ def _admit_choices(
     for d in range(actions.shape[1]):
         choices = offsets[d + 1] - offsets[d]
         for row in rows:
-            if not 0 <= actions[place(row), d] < choices:
+            if not 0 <= actions[nonnegative(row), d] < choices:
                 return row
     for d in range(actions.shape[1]):
         for each in rows:
-            row = place(each)
+            row = nonnegative(each)
             # Arithmetic beats a branch that is a coin toss.
-            masked = 1 - mask[row, place(offsets[d] + actions[row, d])]
+            masked = 1 - mask[row, nonnegative(offsets[d] + actions[row, d])]
             actions[row, d] += masked * (fallback[row, d] - actions[row, d])
             illegal[row] += masked
     return -1

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from gymnasium import spaces
 
+from gridward.compiled import record_dtype
+
 Observation = dict[str, np.ndarray]
 
 
@@ -41,7 +43,8 @@ class Table:
 
     def allocate(self, size: int) -> np.ndarray:
         """Records for `size` episodes, which dynamics fill by column name, in real units."""
-        return np.zeros((size, *self.row_shape), [(name, np.float32) for name in self.columns])
+        fields = [(name, np.float32) for name in self.columns]
+        return np.zeros((size, *self.row_shape), record_dtype(fields))
 
     def space(self) -> spaces.Box:
         bounds = np.array([(c.low, c.high) for c in self.columns.values()], dtype=np.float32)

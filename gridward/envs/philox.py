@@ -4,27 +4,13 @@
 there, and still give every agent the same scenario, and a reset costs nothing.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from gridward.compiled import jit
+from gridward.compiled.intrinsics import high_product, low_product, wrapping_sum
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
 _INCREMENTS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
-
-
-@intrinsic
-def _high_product(_: Any, a: Any, b: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
-
-    return types.uint64(types.uint64, types.uint64), build
 
 
 @jit(inline="always")
@@ -34,12 +20,13 @@ def uniforms(keys: np.ndarray, row: int, block: int) -> tuple[float, float, floa
     c0, c1, c2, c3 = np.uint64(block + 1), np.uint64(0), np.uint64(0), keys[row, 2]
     for _ in range(10):  # Philox-4x64-10, by Salmon, Moraes, Dror and Shaw (2011)
         c0, c1, c2, c3 = (
-            _high_product(_MULTIPLIERS[1], c2) ^ c1 ^ k0,
-            _MULTIPLIERS[1] * c2,
-            _high_product(_MULTIPLIERS[0], c0) ^ c3 ^ k1,
-            _MULTIPLIERS[0] * c0,
+            high_product(_MULTIPLIERS[1], c2) ^ c1 ^ k0,
+            low_product(_MULTIPLIERS[1], c2),
+            high_product(_MULTIPLIERS[0], c0) ^ c3 ^ k1,
+            low_product(_MULTIPLIERS[0], c0),
         )
-        k0, k1 = k0 + _INCREMENTS[0], k1 + _INCREMENTS[1]
+        k0 = wrapping_sum(k0, _INCREMENTS[0])
+        k1 = wrapping_sum(k1, _INCREMENTS[1])
     return _unit(c0), _unit(c1), _unit(c2), _unit(c3)
 
 

@@ -16,11 +16,11 @@ from math import comb
 import numpy as np
 
 from gridward.baselines.repair.situation import Situation
-from gridward.compiled import jit
+from gridward.compiled import jit, record_dtype
 
 MAX_SETS = 2**16
 
-_LABEL = np.dtype(
+_LABEL = record_dtype(
     [
         ("time_h", float),
         ("cost", float),

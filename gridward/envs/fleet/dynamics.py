@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gridward.compiled import jit, kernel
+from gridward.compiled import jit, kernel, record_dtype
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.fleet.problem import HARDEN, INSPECT, MAINTAIN, FleetProblem
 from gridward.envs.fleet.scenario import Scenario, draw_scenario, select
 from gridward.hazards.wear import LEVELS
 
-ASSET = np.dtype([(name, np.int64) for name in ("level", "node", "timer", "inspected")])
-EPISODE = np.dtype(
+ASSET = record_dtype([(name, np.int64) for name in ("level", "node", "timer", "inspected")])
+EPISODE = record_dtype(
     [
         ("round", np.int64),
         ("crews_left", np.int64),
@@ -26,7 +26,7 @@ EPISODE = np.dtype(
     ]
 )
 # One round's books. Money is not discounted here.
-ACCOUNT = np.dtype(
+ACCOUNT = record_dtype(
     [
         ("spent", float, 3),
         ("failures", np.int64),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridward.compiled import jit, kernel, place
+from gridward.compiled import jit, kernel, nonnegative, record_dtype
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.hardening.problem import (
     HARDEN,
@@ -20,21 +20,21 @@ from gridward.hazards.outlook import FORECAST_MONTH, REVEAL_MONTH, storm_chances
 FAILED, STORM_DAMAGED = 3, 4  # after the three working levels
 _FEW_STORMS = 5  # more in a month are rare
 
-EPISODE = np.dtype(
+EPISODE = record_dtype(
     [
         *((name, np.int32) for name in ("month", "level", "node", "timer", "inspected")),
         *((name, np.int32) for name in ("known_phase", "phase", "forecast", "storms")),
         ("taken", np.int32, 6),  # how often, for each action
     ]
 )
-RECORD = np.dtype(
+RECORD = record_dtype(
     [("node", np.int16), *((name, np.int8) for name in ("inspected", "action", "storms", "phase"))]
 )
-MONTH = np.dtype(
+MONTH = record_dtype(
     [("of_year", np.int64), ("discount", float), ("rate", float), ("mean_damage", float, (3, 2))]
 )
-NODE = np.dtype([("chance", float, 3), ("successor", np.int64)])
-MODEL = np.dtype(
+NODE = record_dtype([("chance", float, 3), ("successor", np.int64)])
+MODEL = record_dtype(
     [
         ("price", float, (6, 5)),  # of each action at each level
         ("wear", float, (4, 4)),
@@ -163,9 +163,13 @@ def _advance(
     model = models[0]
     price, wear, enso, survival = model.price, model.wear, model.enso, model.survival
     for each in rows:
-        row = place(each)
-        episode, action = episodes[row], place(actions[row, 0])
-        month, level, phase = place(episode.month), place(episode.level), place(episode.phase)
+        row = nonnegative(each)
+        episode, action = episodes[row], nonnegative(actions[row, 0])
+        month, level, phase = (
+            nonnegative(episode.month),
+            nonnegative(episode.level),
+            nonnegative(episode.phase),
+        )
         record, now, ahead = history[month, row], months[month], months[month + 1]
         paid = now.discount * price[action, level]
         cost[row] += paid
@@ -177,7 +181,7 @@ def _advance(
             continue
         # Products stand in for branches here, which random actions would make slow.
         struck, kept = paid * (level >= FAILED), (action == NOTHING) | (action == HARDEN)
-        level, node = level * kept, place(episode.node) * kept
+        level, node = level * kept, nonnegative(episode.node) * kept
         timer = max(episode.timer, (action == HARDEN) * model.hardening_months)
         hardened = int(timer > 0)
         damage = now.mean_damage[phase, hardened]
@@ -191,7 +195,7 @@ def _advance(
         if storms == _FEW_STORMS:
             while storm_draw >= storm_cdf[month, phase, storms]:
                 storms += 1
-        damaged, worn = damage_draw >= survival[hardened, place(storms)], 0
+        damaged, worn = damage_draw >= survival[hardened, nonnegative(storms)], 0
         for after in range(FAILED):
             wear_draw -= wear[level, after]
             worn += wear_draw >= 0
@@ -229,14 +233,14 @@ def _show(
     fallback: np.ndarray,
 ) -> None:
     # Everything is read before anything is written, or each write would force a reading again.
-    level, month, node = episode.level, place(episode.month), place(episode.node)
-    timer, inspected, storms = episode.timer, episode.inspected, place(episode.storms)
-    known, forecast = place(episode.known_phase), place(episode.forecast)
+    level, month, node = episode.level, nonnegative(episode.month), nonnegative(episode.node)
+    timer, inspected, storms = episode.timer, episode.inspected, nonnegative(episode.storms)
+    known, forecast = nonnegative(episode.known_phase), nonnegative(episode.forecast)
     working, of_year, chance = level < FAILED, months[month].of_year, nodes[node].chance
     beliefs = chance[0] * working, chance[1] * working, chance[2] * working
     issued = model.has_phases & (of_year >= FORECAST_MONTH)
     # Before its month, the table is the same for every forecast.
-    factor = season[month, known, forecast, place(min(storms, season.shape[3] - 1))]
+    factor = season[month, known, forecast, nonnegative(min(storms, season.shape[3] - 1))]
     rate, storms = months[month].rate * factor, min(storms, model.most_storms)
     free = working & (1 - inspected)
     may_inspect, may_harden = free & model.inspections, free & (model.hardening_months > 0)

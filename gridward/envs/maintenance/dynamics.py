@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridward.compiled import jit, kernel
+from gridward.compiled import jit, kernel, record_dtype
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.maintenance.problem import (
     FAILED,
@@ -15,9 +15,9 @@ from gridward.envs.maintenance.problem import (
 from gridward.envs.maintenance.scenario import weekly_luck
 from gridward.envs.philox import pick
 
-EPISODE = np.dtype([("step", np.int64), ("downtime_cost", float)])
-WEEK = np.dtype([("number", np.int64), ("damage_chance", float), ("downtime_cost", float)])
-RECORD = np.dtype([("state", np.int8), ("action", np.int8)])
+EPISODE = record_dtype([("step", np.int64), ("downtime_cost", float)])
+WEEK = record_dtype([("number", np.int64), ("damage_chance", float), ("downtime_cost", float)])
+RECORD = record_dtype([("state", np.int8), ("action", np.int8)])
 _RENEWAL_COST, _TERMINAL_COST = 5, 6  # rows of the model, after the ageing matrix
 
 

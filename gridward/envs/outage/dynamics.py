@@ -9,20 +9,20 @@ its from bus and minus that at its to bus: the flow that the new angles would dr
 
 import numpy as np
 
-from gridward.compiled import kernel
+from gridward.compiled import kernel, record_dtype
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.outage.problem import MOST_EVIDENCE, OutageProblem
 from gridward.envs.outage.scenario import Scenario, Scenarios
 from gridward.grid.network import Grid
 
 LEAST_NOISE = 1e-4  # of the mean injection; observations are not exact below it
-EPISODE = np.dtype(
+EPISODE = record_dtype(
     [
         *((name, np.int64) for name in ("steps_left", "flags", "checks", "wrong", "outages")),
         ("noise_mw", float),
     ]
 )
-LINE = np.dtype(
+LINE = record_dtype(
     [("flow_mw", float), *((name, np.bool_) for name in ("out", "flagged", "checked"))], align=True
 )
 

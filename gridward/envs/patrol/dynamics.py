@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridward.compiled import jit, kernel
+from gridward.compiled import jit, kernel, record_dtype
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.patrol.coverage import holds_in_cycle, worst_ages
 from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, FUEL_UNITS, PatrolProblem
@@ -17,23 +17,27 @@ from gridward.envs.patrol.scenario import draw_scenario, usual_scenario
 
 NOWHERE = -1
 
-EPISODE = np.dtype(
+EPISODE = record_dtype(
     [
         (name, np.int64)
         for name in ("step", "total", "surveilled", "resilient", "refuels", "closed", "owed")
     ]
 )
 # `point` and `station` are where it is or is heading; a returning UAV has both.
-UAV = np.dtype(
+UAV = record_dtype(
     [(name, np.int64) for name in ("point", "station", "steps_away", "fuel", "failure_step")]
 )
 # `pending` is the earliest visit that still waits for k + 1 UAVs, and `met` how many it has had.
-POINT = np.dtype(
+POINT = record_dtype(
     [(name, np.int16) for name in ("weight", "surveilled", "resilient", "last", "pending", "met")]
 )
-TYPE = np.dtype([(name, np.int64) for name in ("start", "fuel", "capacity", "flying", "hovering")])
-PLACE = np.dtype([("station", np.int64), ("reserve_steps", np.int64), ("x", float), ("y", float)])
-RULES = np.dtype([(name, np.int64) for name in ("period", "tc", "tr", "k", "repeat")])
+TYPE = record_dtype(
+    [(name, np.int64) for name in ("start", "fuel", "capacity", "flying", "hovering")]
+)
+PLACE = record_dtype(
+    [("station", np.int64), ("reserve_steps", np.int64), ("x", float), ("y", float)]
+)
+RULES = record_dtype([(name, np.int64) for name in ("period", "tc", "tr", "k", "repeat")])
 
 
 class PatrolDynamics(Dynamics[PatrolProblem]):

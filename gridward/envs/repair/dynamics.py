@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridward.compiled import jit
+from gridward.compiled import jit, record_dtype
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.repair.losses import Losses
 from gridward.envs.repair.problem import MOST_COMPONENTS, RepairProblem
@@ -18,7 +18,7 @@ from gridward.envs.repair.survey import importance_order, schedule_survey
 
 NOBODY = -1
 
-EPISODE = np.dtype(
+EPISODE = record_dtype(
     [
         ("clock_h", float),
         ("repaired", np.int64),  # a bit per line
@@ -27,7 +27,7 @@ EPISODE = np.dtype(
         ("initial_loss_mw", float),
     ]
 )
-LINE = np.dtype(
+LINE = record_dtype(
     [
         ("branch", np.int64),
         ("from_bus", np.int64),
@@ -44,10 +44,10 @@ LINE = np.dtype(
         ("loss_after_mw", float),
     ]
 )
-COMPONENT = np.dtype(
+COMPONENT = record_dtype(
     [("position", float), ("reported_h", float), ("expected_h", float), ("true_h", float)]
 )
-CREW = np.dtype([("bus", np.int64), ("line", np.int64), ("free_h", float)])
+CREW = record_dtype([("bus", np.int64), ("line", np.int64), ("free_h", float)])
 
 
 class RepairDynamics(Dynamics[RepairProblem]):

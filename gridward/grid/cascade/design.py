@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, yen
 
-from gridward.compiled import jit, kernel, place
+from gridward.compiled import jit, kernel, nonnegative
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, Routes
 from gridward.grid.network import Grid
 from gridward.grid.solvers.laplacian import label_islands
@@ -172,7 +172,7 @@ def _fail_together(
     for path, bus in enumerate(owners):
         whole = 1.0
         for k in range(first[path], first[path + 1]):
-            whole *= works[place(links[place(k)])]
+            whole *= works[nonnegative(links[nonnegative(k)])]
             if whole == 0:
                 break
         chance[bus] *= 1 - whole

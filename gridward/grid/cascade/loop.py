@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridward.compiled import jit
+from gridward.compiled import jit, record_dtype
 from gridward.grid.cascade.estimator import first_belief, revise, score
 from gridward.grid.cascade.relief import relieve
 from gridward.grid.cascade.simulator import System, command, elapse, overloaded, strike
 from gridward.grid.cascade.telemetry import Routes, count_islands, look, reached
 
 # Islands are counted at the end. The estimate's four figures are summed over the decisions.
-OUTCOME = np.dtype(
+OUTCOME = record_dtype(
     [
         (name, float)
         for name in (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridward.compiled import jit, kernel, place
+from gridward.compiled import jit, kernel, nonnegative
 
 TOLERANCE_MW = 1e-8
 _SMALLEST_PIVOT = 1e-9
@@ -123,7 +123,7 @@ def _sift(lp: Simplex, row: int, at: int, count: int) -> None:
 @jit(inline="always")
 def _precedes(lp: Simplex, row: int, a: int, b: int) -> bool:
     """The cheaper column, then the stronger, then the first."""
-    a, b = place(a), place(b)
+    a, b = nonnegative(a), nonnegative(b)
     if lp.ratio[a] != lp.ratio[b]:
         return lp.ratio[a] < lp.ratio[b]
     size_a, size_b = abs(lp.tableau[row, a]), abs(lp.tableau[row, b])
@@ -139,7 +139,7 @@ def _shortfall(lp: Simplex, row: int) -> float:
 @jit(inline="always")
 def _room(lp: Simplex, row: int, column: int, change: float) -> float:
     """How far the column's variable can go in the direction that helps the row."""
-    v = place(lp.column_variable[column])
+    v = nonnegative(lp.column_variable[column])
     return (lp.high[v] if lp.tableau[row, column] * change > 0 else lp.low[v]) - lp.value[v]
 
 
