@@ -37,13 +37,21 @@ def snippets(page, language):
 @pytest.mark.parametrize("task", list(TASKS))
 def test_a_tasks_page_names_its_parameters_columns_presets_and_agents(task):
     page, problem = (ROOT / f"docs/tasks/{task}.md").read_text(), make_case(task).problem
-    listed = next(each for each in gridward.list_tasks() if each["name"] == task)
+    listed = gridward.list_tasks(task)[0]
     names = [
         *listed["parameters"],
         *(part["name"] for part in listed["presets"] + listed["agents"]),
     ]
     names += [column for table in problem.observation_tables().values() for column in table.columns]
     assert [name for name in names if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("task", list(TASKS))
+def test_a_tasks_page_has_the_tables_that_the_code_gives(task):
+    """If this fails, run `scripts/write_task_tables.py`."""
+    updated_page = runpy.run_path(str(ROOT / "scripts/write_task_tables.py"))["updated_page"]
+    [listed] = gridward.list_tasks(task)
+    assert (ROOT / f"docs/tasks/{task}.md").read_text(encoding="utf-8") == updated_page(listed)
 
 
 @every_page

@@ -12,7 +12,7 @@ import torch
 
 from gridward.agents.network import RowNetwork
 from gridward.agents.stored import StoredPolicy
-from gridward.agents.view import Sight, View, find_view
+from gridward.agents.view import PolicyInput, View, find_view
 from gridward.envs.actions import Mask
 from gridward.envs.observations import Observation
 from gridward.envs.problem import Problem
@@ -43,7 +43,7 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def best_slots(view: View[Any], actor: RowNetwork, sight: Sight) -> np.ndarray:
+def best_slots(view: View[Any], actor: RowNetwork, sight: PolicyInput) -> np.ndarray:
     """Each actor's best legal slot, or for a Box every slot's score."""
     with torch.inference_mode():
         scores = actor({name: torch.from_numpy(x) for name, x in sight.inputs.items()}).numpy()

@@ -37,9 +37,9 @@ def play(
     if clairvoyant:
         bound: Any = agent
         if hasattr(bound, "relaxed_cost"):
-            cost = bound.relaxed_cost(env._dynamics.scenario(0))
+            cost = bound.relaxed_cost(env.dynamics.scenario(0))
             return Episode(cost, 1, time.perf_counter() - began, 0, bound.report())
-        bound.foresee(env._dynamics.scenario(0))
+        bound.foresee(env.dynamics.scenario(0))
     seconds, decisions, done = time.perf_counter() - began, 0, False
     while True:
         if on_state:

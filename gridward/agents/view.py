@@ -28,15 +28,17 @@ class Features(NamedTuple):
     status: np.ndarray  # episodes, features
     actions: np.ndarray  # what each slot stands for, or -1; one list for all episodes, or each
     links: np.ndarray | None = None  # episodes, rows, rows: which rows hear from which
-    stakes: np.ndarray | None = None  # how much each decision matters, which weighs its lesson
+    sample_weight: np.ndarray | None = (
+        None  # how much each decision matters, which weighs its lesson
+    )
     context: Any = None  # whatever the view's own `to_env` needs
 
 
-class Sight(NamedTuple):
+class PolicyInput(NamedTuple):
     inputs: dict[str, np.ndarray]  # the network's
     actions: np.ndarray  # episodes, actors, slots
     legal: np.ndarray  # the same shape
-    stakes: np.ndarray | None
+    sample_weight: np.ndarray | None
     context: Any
 
 
@@ -64,7 +66,7 @@ class View(ABC, Generic[P]):
     def features(self, seen: Seen, mask: np.ndarray) -> Features:
         """`seen` is a batch of decoded observations, and `mask` their flat masks."""
 
-    def look(self, observations: Observation, masks: np.ndarray) -> Sight:
+    def look(self, observations: Observation, masks: np.ndarray) -> PolicyInput:
         found, count = self.features(self.problem.decode(observations), masks), len(masks)
         actions = np.broadcast_to(found.actions, (count, found.actions.shape[-1]))
         actions = actions.reshape(count, self.actors, -1)
@@ -75,7 +77,7 @@ class View(ABC, Generic[P]):
         inputs = {"rows": found.rows, "status": found.status}
         if found.links is not None:
             inputs["links"] = found.links.astype(np.float32)
-        return Sight(inputs, actions, legal, found.stakes, found.context)
+        return PolicyInput(inputs, actions, legal, found.sample_weight, found.context)
 
     def example(self) -> tuple[Observation, np.ndarray]:
         """The observation and the mask that open one episode, as a batch."""
@@ -83,12 +85,12 @@ class View(ABC, Generic[P]):
         dynamics.reset([0])
         return dynamics.observe(), dynamics.mask
 
-    def to_env(self, sight: Sight, chosen: np.ndarray) -> np.ndarray:
+    def to_env(self, sight: PolicyInput, chosen: np.ndarray) -> np.ndarray:
         """Rows of env actions, from each actor's slot, or for a Box from every slot's score."""
         chosen = chosen.reshape(len(sight.actions), self.actors, 1)
         return np.take_along_axis(sight.actions, chosen, axis=2)[..., 0]
 
-    def from_env(self, sight: Sight, actions: np.ndarray) -> np.ndarray:
+    def from_env(self, sight: PolicyInput, actions: np.ndarray) -> np.ndarray:
         """A teacher's actions as labels: each actor's slot, or -1 where no legal one fits."""
         matches = (sight.actions == actions[..., None]) & sight.legal
         return np.where(matches.any(axis=2), matches.argmax(axis=2), -1)
@@ -119,13 +121,13 @@ class FlatView(View[Problem]):
         row = np.hstack(scaled, dtype=np.float32)[:, None]
         return Features(row, np.zeros((len(mask), 1), np.float32), self._slots)
 
-    def to_env(self, sight: Sight, chosen: np.ndarray) -> np.ndarray:
+    def to_env(self, sight: PolicyInput, chosen: np.ndarray) -> np.ndarray:
         box = self._space.space
         if isinstance(box, spaces.Box):
             return chosen.clip(box.low.ravel(), box.high.ravel())
         return super().to_env(sight, chosen)
 
-    def from_env(self, sight: Sight, actions: np.ndarray) -> np.ndarray:
+    def from_env(self, sight: PolicyInput, actions: np.ndarray) -> np.ndarray:
         return actions.astype(np.float32) if self.continuous else super().from_env(sight, actions)
 
     def loss(self, scores: "Tensor", label: "Tensor", legal: "Tensor") -> "Tensor":

@@ -40,14 +40,15 @@ def _root(
 
 @app.command("list")
 def list_(task: options.AnyTask = None, json: options.Json = False) -> None:
-    """Show the tasks with their presets and agents."""
-    from gridward.envs.registry import get_task
+    """Show the tasks, or one task's presets, agents and parameters."""
+    from gridward.cli import task_help
 
-    tasks = [t for t in gridward.list_tasks() if task is None or t["name"] == get_task(task).name]
     if json:
-        printing.print_json({"format": 1, "tasks": tasks})
+        printing.print_json({"format": 1, "tasks": gridward.list_tasks(task)})
+    elif task is None:
+        task_help.print_overview()
     else:
-        printing.print_tasks(tasks)
+        task_help.print_task(gridward.list_tasks(task)[0])
 
 
 @app.command()

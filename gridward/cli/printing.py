@@ -80,30 +80,6 @@ def print_comparison(comparison: "Comparison") -> None:
             print_table(table)
 
 
-def print_tasks(tasks: list[dict[str, Any]]) -> None:
-    from gridward.eval.report import Listing
-
-    def settings(values: dict[str, Any]) -> str:
-        texts = (
-            v if isinstance(v, str) else json.dumps(v, separators=(",", ":"))
-            for v in values.values()
-        )
-        return " ".join(f"{name}={text}" for name, text in zip(values, texts, strict=True))
-
-    for task in tasks:
-        print_heading(f"{task['name']}: {task['summary']}", f"Cost is in {task['unit']}.")
-        presets = [
-            (preset["name"], preset["env_id"], settings(preset["parameters"] or task["parameters"]))
-            for preset in task["presets"]
-        ]
-        agents = [(a["name"], ", ".join(a["aliases"]), a["summary"]) for a in task["agents"]]
-        print_table(
-            Listing("Presets", dict.fromkeys(("Name", "Env id", "Parameters"), ""), presets)
-        )
-        print_table(Listing("Agents", dict.fromkeys(("Name", "Alias", "What it does"), ""), agents))
-        print()
-
-
 def print_grid(grid: dict[str, Any]) -> None:
     from gridward.eval.report import Listing
 

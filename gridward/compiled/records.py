@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 
-def record_dtype(fields: list[tuple[Any, ...]]) -> np.dtype:
+def record_dtype(fields: list[tuple[Any, ...]], align: bool = False) -> np.dtype:
     """A structured dtype whose elements have their fields as attributes, as in `line.start_h`.
 
     Compiled code allows that for any structured dtype, but plain Python only for `np.record`.
@@ -13,5 +13,6 @@ def record_dtype(fields: list[tuple[Any, ...]]) -> np.dtype:
 
     Args:
         fields: A name, a type and optionally a shape for each field, as `np.dtype` takes them.
+        align: Whether to pad the fields as a C compiler would.
     """
-    return np.dtype((np.record, fields))
+    return np.dtype((np.record, np.dtype(fields, align=align)))

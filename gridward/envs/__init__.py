@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from gridward.envs.dynamics import Dynamics
     from gridward.envs.observations import Column, Table
     from gridward.envs.parallel import GridwardParallelEnv
+    from gridward.envs.parameters import parameter
     from gridward.envs.problem import Problem
     from gridward.envs.sb3 import GridwardVecEnv
     from gridward.envs.shaping import ExpectedCost, ReliabilityReward
@@ -26,6 +27,7 @@ _HOMES = {
     "Problem": "problem",
     "ReliabilityReward": "shaping",
     "Table": "observations",
+    "parameter": "parameters",
 }
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "ReliabilityReward",
     "Table",
     "Task",
+    "parameter",
     "register",
 ]
 

@@ -22,6 +22,8 @@ class Column:
     low: float = 0.0
     scale: float | None = None
     whole: bool = False  # an index or a count, which decoding rounds
+    unit: str = ""  # such as `MW`, `h`, `probability`, `index` or `flag`
+    description: str = ""  # what help and the manual say of it, in whole sentences
 
 
 @dataclass(frozen=True)

@@ -32,9 +32,9 @@ class GridwardParallelEnv(ParallelEnv):
     ) -> None:
         self._env = env = GridwardEnv(task, preset, render_mode, **parameters)
         if not isinstance(env.action_space, spaces.MultiDiscrete):
-            raise GridwardError(f"The task {env._case.task.name} has a single decision maker.")
+            raise GridwardError(f"The task {env.case.task.name} has a single decision maker.")
         self.problem, self.render_mode = env.problem, render_mode
-        self.metadata = env.metadata | {"name": env._case.env_id}
+        self.metadata = env.metadata | {"name": env.case.env_id}
         self.state_space = spaces.flatten_space(env.observation_space)
         sizes = env.action_space.nvec.tolist()
         self.possible_agents = [f"agent_{number}" for number in range(len(sizes))]
@@ -70,7 +70,7 @@ class GridwardParallelEnv(ParallelEnv):
 
     def state(self) -> np.ndarray:
         return np.concatenate(
-            [table.ravel() for table in self._env._dynamics.observe_first().values()]
+            [table.ravel() for table in self._env.dynamics.observe_first().values()]
         )
 
     def render(self) -> Any:

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from gridward.envs.observations import Observation, Table
+from gridward.envs.parameters import allowed_range
 from gridward.errors import GridwardError, unknown
 from gridward.grid.catalogue import load_grid, stored_form
 from gridward.grid.network import Grid
@@ -153,22 +154,13 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
         name = fault["loc"][0] if fault["loc"] else None
         if fault["type"] == "value_error":
             reason = str(fault["ctx"]["error"])
-        elif "than" in fault["type"] and len(fault["loc"]) == 1 and (span := _span(model, name)):
+        elif (
+            "than" in fault["type"]
+            and len(fault["loc"]) == 1
+            and (span := allowed_range(model.model_fields[str(name)]))
+        ):
             reason = f"must be {span}, not {fault['input']!r}"
         else:
             reason = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
         sentences.setdefault(name, f"{name}: {reason}" if name else reason)
     return " ".join(sentence.rstrip(".") + "." for sentence in sentences.values())
-
-
-def _span(model: type[BaseModel], name: Any) -> str:
-    """A field's whole range, in words."""
-    words = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
-    limits = model.model_fields[name].metadata
-    ends = (
-        f"{words[k]} {getattr(limit, k):,.12g}"
-        for k in words
-        for limit in limits
-        if hasattr(limit, k)
-    )
-    return " and ".join(ends)

@@ -31,10 +31,10 @@ class GridwardVecEnv(VecEnv):
         **parameters: Any,
     ) -> None:
         require_range("num_envs", num_envs, 1, MAX_ENVS)
-        self._case = make_case(task, preset, parameters)
-        self.problem = self._case.problem
-        self.render_mode = check_render_mode(self._case, render_mode)
-        self._dynamics = self._case.dynamics(num_envs)
+        self.case = make_case(task, preset, parameters)
+        self.problem = self.case.problem
+        self.render_mode = check_render_mode(self.case, render_mode)
+        self.dynamics = self.case.dynamics(num_envs)
         self._scale = self.problem.cost_scale
         self._expected_cost = expected_cost
         self._paid = np.zeros(num_envs)
@@ -48,18 +48,18 @@ class GridwardVecEnv(VecEnv):
         return list(self._seeds)
 
     def reset(self) -> Observation:
-        self._dynamics.reset(self._seeds)
+        self.dynamics.reset(self._seeds)
         self._reset_seeds()
         self._paid[:] = self._steps[:] = 0
-        return self._dynamics.observe()
+        return self.dynamics.observe()
 
     def step_async(self, actions: np.ndarray) -> None:
-        if not self._dynamics.started:
+        if not self.dynamics.started:
             raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
-        self._actions = self._dynamics.actions.as_rows(actions, self.num_envs)
+        self._actions = self.dynamics.actions.as_rows(actions, self.num_envs)
 
     def step_wait(self) -> VecEnvStepReturn:
-        dynamics = self._dynamics
+        dynamics = self.dynamics
         dynamics.step(dynamics.all_rows, self._actions)
         rewards = (self._paid - dynamics.cost) / self._scale
         if self._expected_cost:
@@ -82,7 +82,7 @@ class GridwardVecEnv(VecEnv):
 
     def action_masks(self) -> np.ndarray:
         """The legal choices as booleans, one flat row per env."""
-        return self._dynamics.mask.astype(bool)
+        return self.dynamics.mask.astype(bool)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -104,7 +104,7 @@ class GridwardVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> list[np.ndarray | None]:
-        return [picture(self._case, self._dynamics, row) for row in range(self.num_envs)]
+        return [picture(self.case, self.dynamics, row) for row in range(self.num_envs)]
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -19,7 +19,7 @@ class ExpectedCost(gymnasium.Wrapper[Any, Any, Any, Any]):
         observation, reward, terminated, truncated, info = self.env.step(action)
         env = self.unwrapped
         assert isinstance(env, GridwardEnv)
-        reward = float(reward) + env._dynamics.bad_luck.item() / env.problem.cost_scale
+        reward = float(reward) + env.dynamics.bad_luck.item() / env.problem.cost_scale
         return observation, reward, terminated, truncated, info
 
 
@@ -31,11 +31,11 @@ class ReliabilityReward(gymnasium.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         super().__init__(env)
-        if not hasattr(getattr(env.unwrapped, "_dynamics", None), "reliability"):
+        if not hasattr(getattr(env.unwrapped, "dynamics", None), "reliability"):
             raise GridwardError("ReliabilityReward wraps only an env of the scada task.")
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         env: Any = self.unwrapped
-        before = env._dynamics.reliability.item()
+        before = env.dynamics.reliability.item()
         observation, _, terminated, truncated, info = self.env.step(action)
-        return observation, env._dynamics.reliability.item() - before, terminated, truncated, info
+        return observation, env.dynamics.reliability.item() - before, terminated, truncated, info

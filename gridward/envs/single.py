@@ -23,22 +23,22 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         **parameters: Any,
     ) -> None:
-        self._case = make_case(task, preset, parameters)
-        self.problem = self._case.problem
-        self.render_mode = check_render_mode(self._case, render_mode)
+        self.case = make_case(task, preset, parameters)
+        self.problem = self.case.problem
+        self.render_mode = check_render_mode(self.case, render_mode)
         self.observation_space: gymnasium.Space[Any] = self.problem.observation_space()
         self.action_space = self.problem.action_space()
-        self._dynamics = self._case.dynamics(1)
+        self.dynamics = self.case.dynamics(1)
         self._scale = self.problem.cost_scale
         self._paid = 0.0
         self._running = False
         self._choice = np.zeros((1, 1), dtype=np.int64)
-        self._choices = self._dynamics.mask.shape[1] if self._dynamics.actions.single else 0
+        self._choices = self.dynamics.mask.shape[1] if self.dynamics.actions.single else 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        dynamics = self._dynamics
+        dynamics = self.dynamics
         dynamics.reset([seed])
         if seed is not None:
             super().reset(seed=int(seed))
@@ -49,7 +49,7 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise ResetNeeded("No episode is running. Call reset() first.")
-        dynamics = self._dynamics
+        dynamics = self.dynamics
         if type(action) in (int, np.int64) and 0 <= action < self._choices:
             actions = self._choice  # the common case, spared an array of its own
             actions[0, 0] = action
@@ -68,7 +68,7 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
 
     def action_masks(self) -> np.ndarray:
         """The legal choices as flat booleans, for MaskablePPO."""
-        return self._dynamics.mask[0].astype(bool)
+        return self.dynamics.mask[0].astype(bool)
 
     def render(self) -> Any:
-        return picture(self._case, self._dynamics, 0) if self.render_mode else None
+        return picture(self.case, self.dynamics, 0) if self.render_mode else None

@@ -35,14 +35,14 @@ class GridwardVectorEnv(VectorEnv):
         **parameters: Any,
     ) -> None:
         require_range("num_envs", num_envs, 1, MAX_ENVS)
-        self._case = make_case(task, preset, parameters)
-        self.problem, self.num_envs = self._case.problem, num_envs
-        self.render_mode = check_render_mode(self._case, render_mode)
+        self.case = make_case(task, preset, parameters)
+        self.problem, self.num_envs = self.case.problem, num_envs
+        self.render_mode = check_render_mode(self.case, render_mode)
         self.single_observation_space = self.problem.observation_space()
         self.single_action_space = self.problem.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._dynamics = self._case.dynamics(num_envs)
+        self.dynamics = self.case.dynamics(num_envs)
         self._scale = self.problem.cost_scale
         self._everyone = np.ones(num_envs, dtype=bool)
 
@@ -60,14 +60,14 @@ class GridwardVectorEnv(VectorEnv):
             seeds = [None if seed is None else seed + row for row in range(self.num_envs)]
         if len(seeds) != self.num_envs:
             raise GridwardError(f"Got {len(seeds)} seeds for {self.num_envs} envs.")
-        self._dynamics.reset(seeds)
-        self._paid, self._ended = np.zeros(self.num_envs), self._dynamics.all_rows[:0]
-        return self._dynamics.observe(), self._info()
+        self.dynamics.reset(seeds)
+        self._paid, self._ended = np.zeros(self.num_envs), self.dynamics.all_rows[:0]
+        return self.dynamics.observe(), self._info()
 
     def step(
         self, actions: Any
     ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        dynamics = self._dynamics
+        dynamics = self.dynamics
         if not dynamics.started:
             raise ResetNeeded("No episode is running. Call reset() first.")
         finished = self._ended
@@ -87,15 +87,15 @@ class GridwardVectorEnv(VectorEnv):
 
     def action_masks(self) -> np.ndarray:
         """The legal choices as booleans, one flat row per env."""
-        return self._dynamics.mask.astype(bool)
+        return self.dynamics.mask.astype(bool)
 
     def render(self) -> Any:
         if not self.render_mode:
             return None
-        return tuple(picture(self._case, self._dynamics, row) for row in range(self.num_envs))
+        return tuple(picture(self.case, self.dynamics, row) for row in range(self.num_envs))
 
     def _info(self) -> dict[str, Any]:
-        return {"action_mask": self._dynamics.mask.copy(), "_action_mask": self._everyone.copy()}
+        return {"action_mask": self.dynamics.mask.copy(), "_action_mask": self._everyone.copy()}
 
 
 @jit(error_model="numpy")

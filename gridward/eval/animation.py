@@ -51,7 +51,7 @@ class Film:
     def record(self, env: GridwardEnv) -> None:
         from PIL import Image
 
-        if self._step % self._stride == 0 or env._dynamics.done[0]:
+        if self._step % self._stride == 0 or env.dynamics.done[0]:
             if len(self._frames) == self._most:
                 del self._frames[1::2]
                 self._stride *= 2

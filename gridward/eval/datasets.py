@@ -89,13 +89,13 @@ class _Tape(GridwardEnv):
 
     def reset(self, **arguments: Any) -> Any:  # type: ignore[override]
         observation, info = super().reset(**arguments)
-        self.states = [(observation, self._dynamics.mask[0].copy())]
+        self.states = [(observation, self.dynamics.mask[0].copy())]
         self.steps: list[tuple[Any, float, bool, bool]] = []
         return {name: table.copy() for name, table in observation.items()}, info
 
     def step(self, action: Any) -> Any:
         observation, *outcome, info = super().step(action)
-        self.states.append((observation, self._dynamics.mask[0].copy()))
+        self.states.append((observation, self.dynamics.mask[0].copy()))
         self.steps.append((np.array(action, self.action_space.dtype), *outcome))  # type: ignore[arg-type]
         return {name: table.copy() for name, table in observation.items()}, *outcome, info
 

@@ -73,7 +73,7 @@ def fewest_uavs(
         else:
             env: Any = GridwardEnv(case)
             met = play(env, LocalSearch(problem, satisfice=True), 0).metrics["requirements_met"]
-            attempt, impossible = env._dynamics.plan[0] if met else None, False
+            attempt, impossible = env.dynamics.plan[0] if met else None, False
         if attempt is None:
             too_few, proven = count, impossible
         else:

@@ -68,7 +68,7 @@ class Player:
             episode = self.play(seed, index, on_state)
         except AgentFailure as failure:
             raise GridwardError(f"{self.baseline.name} failed: {failure}") from failure
-        if not self.env._dynamics.done[0]:
+        if not self.env.dynamics.done[0]:
             raise GridwardError(
                 f"{self.baseline.name} is a relaxation, and has no episode to show."
             )

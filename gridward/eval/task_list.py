@@ -1,30 +1,93 @@
-"""`list_tasks`: what there is to play, and with whom."""
+"""`list_tasks`: the tasks, with their presets, agents, parameters and observations."""
 
 from typing import Any
 
 from gridward.baselines.lookup import baselines_of, names_of
-from gridward.envs.registry import TASKS, make_case
+from gridward.envs.parameters import allowed_range, unit_of
+from gridward.envs.problem import Problem
+from gridward.envs.registry import TASKS, Task, get_task, make_case
 
 
-def list_tasks() -> list[dict[str, Any]]:
-    """Each task with its parameters' defaults, its presets and its agents."""
-    listed = []
-    for task in TASKS.values():
-        default, named = make_case(task).problem.model_dump(mode="json"), names_of(task)
-        presets = []
-        for preset in task.presets:
-            values = make_case(task, preset).problem.model_dump(mode="json")
-            changes = {name: value for name, value in values.items() if value != default[name]}
-            presets.append({"name": preset, "env_id": task.env_id(preset), "parameters": changes})
-        agents = [
-            {
-                "name": baseline.name,
-                "kind": baseline.kind,
-                "aliases": [n for n, b in named.items() if b is baseline and n != baseline.name],
-                "summary": baseline.summary,
-            }
-            for baseline in baselines_of(task)
-        ]
-        about = {"name": task.name, "summary": task.summary, "unit": task.unit}
-        listed.append(about | {"parameters": default, "presets": presets, "agents": agents})
-    return listed
+def list_tasks(task: str | None = None) -> list[dict[str, Any]]:
+    """Describe every registered task, or one.
+
+    Args:
+        task: The name of the only task to describe.
+
+    Returns:
+        A dictionary of JSON values for each task. It has the task's `name`, `summary` and `unit`;
+        its `parameters` with their values on the default preset, and their `descriptions`; its
+        `presets`, each with the parameters that it changes; its `agents`; and the columns of its
+        `observations` on the default preset.
+
+    Raises:
+        GridwardError: If there is no such task.
+
+    Example:
+        >>> [repair] = list_tasks("repair")
+        >>> repair["parameters"]["crews"]
+        1
+    """
+    tasks = TASKS.values() if task is None else [get_task(task)]
+    return [_describe(each) for each in tasks]
+
+
+def _describe(task: Task) -> dict[str, Any]:
+    problem = make_case(task).problem
+    defaults = problem.model_dump(mode="json")
+    return {
+        "name": task.name,
+        "summary": task.summary,
+        "unit": task.unit,
+        "parameters": defaults,
+        "descriptions": _parameter_descriptions(problem),
+        "presets": [_preset(task, preset, defaults) for preset in task.presets],
+        "agents": _agents(task),
+        "observations": _observation_columns(problem),
+    }
+
+
+def _parameter_descriptions(problem: Problem) -> dict[str, dict[str, str]]:
+    return {
+        name: {
+            "description": field.description or "",
+            "unit": unit_of(field),
+            "range": allowed_range(field),
+        }
+        for name, field in type(problem).model_fields.items()
+    }
+
+
+def _preset(task: Task, preset: str, defaults: dict[str, Any]) -> dict[str, Any]:
+    values = make_case(task, preset).problem.model_dump(mode="json")
+    changes = {name: value for name, value in values.items() if value != defaults[name]}
+    return {"name": preset, "env_id": task.env_id(preset), "parameters": changes}
+
+
+def _agents(task: Task) -> list[dict[str, Any]]:
+    named = names_of(task)
+    return [
+        {
+            "name": baseline.name,
+            "kind": baseline.kind,
+            "aliases": [
+                name for name, found in named.items() if found is baseline and name != found.name
+            ],
+            "summary": baseline.summary,
+        }
+        for baseline in baselines_of(task)
+    ]
+
+
+def _observation_columns(problem: Problem) -> list[dict[str, Any]]:
+    return [
+        {
+            "table": table_name,
+            "index": index,
+            "name": name,
+            "description": column.description,
+            "unit": column.unit,
+        }
+        for table_name, table in problem.observation_tables().items()
+        for index, (name, column) in enumerate(table.columns.items())
+    ]

@@ -33,9 +33,11 @@ def imitate(run: Run, model: Model, teacher: Baseline) -> Iterator[int]:
         lessons += classroom.collect(settings["lessons"], teacher_plays=number == 0)
         known = {name: torch.cat([each[name] for each in lessons]) for name in lessons[0]}
         lessons = [known]
-        stakes = known["stakes"].numpy().astype(float)
+        sample_weight = known["sample_weight"].numpy().astype(float)
         size = (settings["updates"], settings["lesson_batch"])
-        batches = torch.from_numpy(random.choice(len(stakes), size, p=stakes / stakes.sum()))
+        batches = torch.from_numpy(
+            random.choice(len(sample_weight), size, p=sample_weight / sample_weight.sum())
+        )
         for update, drawn in enumerate(batches):
             remaining = 1 - (number + update / len(batches)) / settings["rounds"]
             optimiser.param_groups[0]["lr"] = settings["lesson_rate"] * remaining
@@ -59,13 +61,13 @@ class _Classroom:
             for _ in range(1 if teacher.stateless else _SIDE_BY_SIDE)
         ]
         self._teachers = made * (_SIDE_BY_SIDE // len(made))
-        self._dynamics = model.case.dynamics(_SIDE_BY_SIDE)
-        self._dynamics.reset([(seed >> 16 << 16) + row for row in range(_SIDE_BY_SIDE)])
+        self.dynamics = model.case.dynamics(_SIDE_BY_SIDE)
+        self.dynamics.reset([(seed >> 16 << 16) + row for row in range(_SIDE_BY_SIDE)])
         self._resets = 0
-        self._reset(self._dynamics.all_rows)
+        self._reset(self.dynamics.all_rows)
 
     def collect(self, count: int, teacher_plays: bool) -> list[Lessons]:
-        view, dynamics, lessons = self._view, self._dynamics, []
+        view, dynamics, lessons = self._view, self.dynamics, []
         for _ in range(0, count, _SIDE_BY_SIDE):
             observations = dynamics.observe()
             sight = view.look(observations, dynamics.mask)
@@ -79,7 +81,9 @@ class _Classroom:
             advised = dynamics.actions.as_rows(advice, dynamics.size)
             label = view.from_env(sight, advised)
             lesson = sight.inputs | {"legal": sight.legal, "label": label}
-            lesson["stakes"] = np.ones(len(label)) if sight.stakes is None else sight.stakes
+            lesson["sample_weight"] = (
+                np.ones(len(label)) if sight.sample_weight is None else sight.sample_weight
+            )
             lessons.append({name: torch.from_numpy(values) for name, values in lesson.items()})
 
             actions = (

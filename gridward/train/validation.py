@@ -12,12 +12,12 @@ from gridward.envs.single import GridwardEnv
 
 class Validation:
     def __init__(self, case: Case, episodes: int) -> None:
-        self._case = case
+        self.case = case
         self._seeds = [derive_seed("validation", 0, index) for index in range(episodes)]
-        self._dynamics = case.dynamics(episodes)
+        self.dynamics = case.dynamics(episodes)
 
     def policy_cost(self, choose: Chooser) -> float:
-        dynamics = self._dynamics
+        dynamics = self.dynamics
         dynamics.reset(self._seeds)
         while len(rows := np.flatnonzero(~dynamics.done)):
             observations = {name: table[rows] for name, table in dynamics.observe().items()}
@@ -28,8 +28,8 @@ class Validation:
 
     def baseline_cost(self, alias: str) -> float | None:
         """None where the task has no such agent for this problem."""
-        baseline = names_of(self._case.task).get(alias)
-        if baseline is None or baseline.obstacle(self._case.problem):
+        baseline = names_of(self.case.task).get(alias)
+        if baseline is None or baseline.obstacle(self.case.problem):
             return None
-        env, agent = GridwardEnv(self._case), baseline.make(self._case.problem)
+        env, agent = GridwardEnv(self.case), baseline.make(self.case.problem)
         return float(np.mean([play(env, agent, seed).cost for seed in self._seeds]))

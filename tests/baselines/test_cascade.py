@@ -16,7 +16,7 @@ def test_the_agent_in_the_env_is_the_controller_that_scada_simulates(name):
     agent, control = make_agent(name, problem), problem.control(name == "lp")
     for seed in range(60):
         cost = play(env, agent, seed, clairvoyant=name != "lp").cost
-        scenario = env._dynamics.scenario(0)
+        scenario = env.dynamics.scenario(0)
         events = scenario.failed[None], scenario.phase_rad[None]
         found = run_cascades(problem.system, problem.routes, problem.links, control, *events)
         same.append(abs(found["lost_mw"][0] - cost) < 0.1)

@@ -80,7 +80,7 @@ def test_no_agent_can_overspend_or_overwork(seed):
         2
     ]:
         pass
-    spent = env._dynamics.accounts["spent"][0]
+    spent = env.dynamics.accounts["spent"][0]
     assert spent.reshape(2, -1).sum(axis=1).max() <= 35_000
     assert (spent[:, 0] / 100 + spent[:, 2] / 10_000).max() <= 5
 

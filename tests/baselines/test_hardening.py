@@ -166,7 +166,7 @@ def test_the_phase_and_the_level_stay_hidden():
     """What is shown is a function of what was seen, and is right on average."""
     envs = gymnasium.make_vec("gridward/Hardening-Ranked-v0", 20_000, wear_speed=4)
     observations, _ = envs.reset(seed=0)
-    factor, episodes = envs.problem.weather.phase_factor, envs._dynamics.episodes
+    factor, episodes = envs.problem.weather.phase_factor, envs.dynamics.episodes
     for month in range(1, 10):
         observations, *_ = envs.step(np.zeros(20_000, dtype=int))
         asset = envs.problem.decode(observations)["asset"]
@@ -186,7 +186,7 @@ def test_storms_do_not_depend_on_the_agent():
         env.reset(seed=8)
         while not env.step(action)[2]:
             pass
-        storms.append(env._dynamics.history[["storms", "phase"]].tolist())
+        storms.append(env.dynamics.history[["storms", "phase"]].tolist())
     assert storms[0] == storms[1]
 
 

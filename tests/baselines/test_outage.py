@@ -26,7 +26,7 @@ def cases(count, preset="paper", **parameters):
         yield (
             read_evidence(env.problem, seen),
             float(seen["status"]["noise_mw"]),
-            env._dynamics.lines["out"][0].copy(),
+            env.dynamics.lines["out"][0].copy(),
         )
 
 
@@ -146,7 +146,7 @@ def test_algorithm_2_reopens_a_stalled_search_after_six_generations():
 def test_an_episode_follows_eqs_9_to_16(seed, grid):
     env = GridwardEnv("outage", grid=grid, noise=0, load_spread=0)
     observation, _ = env.reset(seed=seed)
-    problem, out = env.problem, env._dynamics.lines["out"][0]
+    problem, out = env.problem, env.dynamics.lines["out"][0]
     lines = problem.decode(observation)["lines"]
     assert 1 <= out.sum() <= 5
     assert not islands(problem.grid, out).any()
@@ -173,7 +173,7 @@ def test_the_noise_has_its_stated_size_and_sums_to_zero():
 def test_only_a_check_tells_whether_a_flag_is_right():
     env, twin = (gymnasium.make("gridward/Outage-v0") for _ in range(2))
     env.reset(seed=0), twin.reset(seed=0)
-    twin._dynamics.lines["out"] ^= True
+    twin.dynamics.lines["out"] ^= True
     for line in (0, 5, 0, 7):
         assert data_equivalence(env.step(line), twin.step(line), exact=True)
     (ours, reward, *_), (theirs, *_) = env.step(20 + 7), twin.step(20 + 7)

@@ -101,7 +101,7 @@ def test_every_legal_route_is_playable():
         plan, (_, info) = np.array([route, [5] * 6]), env.reset(seed=0)
         for step in range(1, 6):
             *_, info = env.step(actions_for(problem, plan, step, info["action_mask"]))
-        assert (env._dynamics.plan[0].tolist(), info["illegal_actions"]) == (plan.tolist(), 0)
+        assert (env.dynamics.plan[0].tolist(), info["illegal_actions"]) == (plan.tolist(), 0)
     assert len(routes) > 200
 
 
@@ -124,7 +124,7 @@ def test_running_out_of_time_is_reported():
 def test_local_search_on_paper():
     env = GridwardEnv("patrol")
     episode = play(env, make_agent("local-search", env.problem), 0)
-    verdict = check_plan(env.problem, env._dynamics.plan[0])
+    verdict = check_plan(env.problem, env.dynamics.plan[0])
     assert not verdict.violations
     assert verdict.surveilled_share == episode.metrics["surveilled_share"] >= 0.95
     assert verdict.resilient_share == episode.metrics["resilient_share"] >= 0.9
@@ -149,7 +149,7 @@ def test_local_search_flies_exactly_its_plan_through_failures(seed, repeat, stat
     )
     agent = make_agent("local-search", env.problem)
     assert play(env, agent, seed, agent_seed=seed).illegal_actions == 0
-    assert np.array_equal(env._dynamics.plan[0].clip(AWAY), agent._plan.clip(AWAY))
+    assert np.array_equal(env.dynamics.plan[0].clip(AWAY), agent._plan.clip(AWAY))
 
 
 LOOPS = {"repeat": True, "period": 16, "tc": 8, "tr": 12, "uavs": 2 * [(1, 900, 1200, 15, 3)]}
@@ -161,7 +161,7 @@ def test_the_timetable_ignores_the_day_and_costs_what_it_expects(changes):
     agent, costs = make_agent("timetable", env.problem), set()
     for seed in range(20):
         episode = play(env, agent, seed)
-        day = env._dynamics.uavs["failure_step"][0], env._dynamics.points["weight"][0]
+        day = env.dynamics.uavs["failure_step"][0], env.dynamics.points["weight"][0]
         expected = timetable.cost_on(env.problem, agent.plan, Scenario(*day[::-1]))
         assert (episode.cost, episode.illegal_actions) == (pytest.approx(expected), 0)
         costs.add(episode.cost)

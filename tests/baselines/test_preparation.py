@@ -27,7 +27,7 @@ def play_bookings(env, bookings, storm=None, seed=0):
     agent, (observation, info), done = Given(env.problem), env.reset(seed=seed), False
     agent.reset(0)
     if storm is not None:
-        env._dynamics.scenario(0).repair_h[:] = storm
+        env.dynamics.scenario(0).repair_h[:] = storm
     while not done:
         observation, _, done, _, info = env.step(agent.act(observation, info["action_mask"]))
     return info
@@ -73,7 +73,7 @@ def test_any_bookings_can_be_entered(seed):
     )
     bookings = random.random((2, 20)) < random.random()
     assert play_bookings(env, bookings)["illegal_actions"] == 0
-    assert np.array_equal(env._dynamics.episodes[0].booked, bookings)
+    assert np.array_equal(env.dynamics.episodes[0].booked, bookings)
 
 
 @settings(max_examples=10)

@@ -21,8 +21,8 @@ EVERYONE = "random,greedy,open-loop,mpc-1,mpc-2,mpc-3,mpc-4,mpc-5,mpc,clairvoyan
 def least_cost(env, mask):
     """Brute force over every legal action of the env itself, waiting included."""
     best = np.inf
-    shared = (env.problem, env.spec, env._case, env._dynamics._losses, env._dynamics.tables)
-    shared += (env.observation_space, env.action_space, env._dynamics.actions, env.np_random)
+    shared = (env.problem, env.spec, env.case, env.dynamics._losses, env.dynamics.tables)
+    shared += (env.observation_space, env.action_space, env.dynamics.actions, env.np_random)
     for action in np.flatnonzero(mask):
         branch = copy.deepcopy(env, {id(part): part for part in shared})
         *_, done, _, info = branch.step(action)
@@ -137,7 +137,7 @@ def test_mpc_1_is_shortest_job_first():
 def test_open_loop_moves_no_crew_before_the_survey_ends():
     env = gymnasium.make("gridward/Repair-v0")
     episode = play(env, make_agent("open-loop", env.problem), 4)
-    assert env._dynamics.lines["sent_h"].min() == episode.metrics["survey_end_h"]
+    assert env.dynamics.lines["sent_h"].min() == episode.metrics["survey_end_h"]
 
 
 def test_the_rule_costs_over_5_percent_more_than_the_reference_on_ranked():
@@ -151,11 +151,9 @@ def test_the_search_prices_a_list_as_the_env_does():
         observation, _ = env.reset(seed=seed)
         plan, promised = 2 * np.random.default_rng(seed).permutation(10) + seed % 2, []
         for taken in range(10):
-            situation = Situation.read(
-                env.problem, env._dynamics._losses, observation, "expected_h"
-            )
+            situation = Situation.read(env.problem, env.dynamics._losses, observation, "expected_h")
             rest = 2 * situation.rows.searchsorted(plan[taken:] // 2) + seed % 2
-            promised.append(env._dynamics.cost[0] + search.costs(situation, rest[None])[0])
+            promised.append(env.dynamics.cost[0] + search.costs(situation, rest[None])[0])
             observation, *_, info = env.step(situation.action(search.first_job(situation, rest)))
         np.testing.assert_allclose(promised, info["cost"], rtol=1e-5)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gridward
 from gridward import GridwardError, make_problem
-from gridward.envs.common.operation import BOOKS, Operator
+from gridward.envs.common.operation import HOURLY_COST, Operator
 from gridward.envs.restoration.dynamics import Restoration
 from gridward.envs.restoration.problem import THESIS_DAMAGE
 from gridward.envs.restoration.scenario import draw_scenario
@@ -158,9 +158,11 @@ def test_costs_do_not_depend_on_which_solver_breaks_ties(monkeypatch, task, epis
 
 def test_units_keep_their_times_ramps_and_stepped_costs():
     problem = make_problem("restoration", "small", horizon=20)
-    operator, books = Operator(problem), np.zeros(1, BOOKS)
+    operator, books = Operator(problem), np.zeros(1, HOURLY_COST)
     units, history = operator.after_landfall(operator.intact), []
-    units = operator.run(units, operator.intact, np.zeros(4, BOOKS), np.array([True, True, False]))
+    units = operator.run(
+        units, operator.intact, np.zeros(4, HOURLY_COST), np.array([True, True, False])
+    )
     for on in ([1, 0, 0], [1, 0, 0], [1, 0, 0], [1, 1, 0], [1, 1, 1], [1, 1, 1], [1, 1, 1]):
         free = operator.may_switch(units, operator.intact)[1]
         before, units = (
@@ -184,7 +186,7 @@ def test_units_keep_their_times_ramps_and_stepped_costs():
 
 def test_running_many_hours_at_once_is_running_them_one_by_one():
     problem = make_problem("restoration", "ranked")
-    episode, books = opening(problem), np.zeros((2, 30), BOOKS)
+    episode, books = opening(problem), np.zeros((2, 30), HOURLY_COST)
     operator, units = episode.operator, episode.units
     for hour in range(30):
         units = operator.run(units, episode.down(), books[0, hour : hour + 1])
@@ -198,8 +200,8 @@ def test_an_idle_agent_is_made_to_finish_and_its_books_add_up(preset):
     env.reset(seed=1)
     while "cost" not in info:
         *_, info = env.step(env.problem.jobs)
-        assert env._dynamics.episodes[0].free_crews >= 0
-    episode = env._dynamics.episodes[0]
+        assert env.dynamics.episodes[0].free_crews >= 0
+    episode = env.dynamics.episodes[0]
     assert episode.repaired.all()
     assert info["illegal_actions"] > 0
     undamaged = episode.hour * 35.09 * 0.8 * env.problem.grid.load_mw
@@ -211,7 +213,7 @@ def test_a_repairs_true_length_stays_hidden_until_it_ends():
         gymnasium.make("gridward/Restoration-Ranked-v0", commitment="agent") for _ in range(2)
     )
     env.reset(seed=0), twin.reset(seed=0)
-    lengths = twin._dynamics.episodes[0].scenario.repair_h
+    lengths = twin.dynamics.episodes[0].scenario.repair_h
     lengths += 5
     for hour in range(lengths[0] - 5):
         ours, theirs = (each.step(0 if hour == 0 else each.problem.jobs) for each in (env, twin))
@@ -254,7 +256,7 @@ def test_impossible_restorations_are_refused(parameters, message):
 def test_the_saving_shown_for_each_job_is_that_of_mending_it():
     env = gymnasium.make("gridward/Restoration-Ranked-v0")
     shown = env.problem.decode(env.reset(seed=2)[0])["jobs"]["saving_next"]
-    episode = env._dynamics.episodes[0]
+    episode = env.dynamics.episodes[0]
     costs = [episode.operator.free_cost(episode.down(mended)) for mended in np.eye(21, 20, -1) > 0]
     np.testing.assert_allclose(shown, costs[0] - np.array(costs[1:]), rtol=1e-5, atol=0.01)
     assert shown.any()

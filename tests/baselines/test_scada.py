@@ -84,7 +84,7 @@ def test_masks_allow_exactly_the_links_of_some_affordable_connected_network(conn
     affordable = connected[SMALL.design.price[connected].sum(axis=1) <= 2.4 + 1e-9]
     env.action_space.seed(0)
     for seed in range(15):
-        info, links = env.reset(seed=seed)[1], env._dynamics.links[0]
+        info, links = env.reset(seed=seed)[1], env.dynamics.links[0]
         while "cost" not in info:
             ahead = affordable[(affordable[:, links > 0] == links[links > 0]).all(axis=1)]
             legal = [(ahead == kind).any(axis=0) & (links == 0) for kind in (1, 2)]

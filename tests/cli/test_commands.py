@@ -2,9 +2,26 @@ import json
 
 import pytest
 
+from gridward.envs.registry import TASKS, make_case
+
+
+def test_list_fits_one_screen_and_names_every_task(cli):
+    lines = cli("list")[1].splitlines()
+    assert len(lines) <= 23
+    assert max(map(len, lines)) <= 80
+    assert {line.split(" ")[0] for line in lines} >= set(TASKS)
+
+
+@pytest.mark.parametrize("task", list(TASKS))
+def test_list_of_a_task_describes_each_parameter(cli, task):
+    text = " ".join(cli("list", task)[1].split())
+    for name, field in type(make_case(task).problem).model_fields.items():
+        assert f" {name}=" in text
+        assert field.description.split(".")[0].replace("-", "- ")[:20] in text.replace("-", "- ")
+
 
 def test_list_shows_ids_and_aliases(cli):
-    code, text, _ = cli("list")
+    code, text, _ = cli("list", "repair")
     assert code == 0
     assert "gridward/Repair-Ranked-v0" in text
     agents = json.loads(cli("list", "repair", "--json")[1])["tasks"][0]["agents"]

@@ -85,7 +85,7 @@ def test_a_masked_action_is_the_fallback_and_is_counted(env_id):
     env, twin = gymnasium.make(env_id), gymnasium.make(env_id)
     actions, steps = rollout(env, 5, masked=False)
     twin.reset(seed=5)
-    dynamics, replaced = twin._dynamics, 0
+    dynamics, replaced = twin.dynamics, 0
     for action, expected in zip(actions, steps[1:], strict=True):
         if dynamics.mask.size:
             legal = twin.action_masks()[dynamics.actions.offsets[:-1] + np.ravel(action)]

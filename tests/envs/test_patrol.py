@@ -26,7 +26,7 @@ def test_the_case_studys_visit_lists(visits, resilient):
     assert is_surveilled(visits, 91, 25)
     assert is_resilient(visits, 91, 25, 45, 2) == resilient
 
-    dynamics = GridwardEnv("patrol")._dynamics
+    dynamics = GridwardEnv("patrol").dynamics
     dynamics.reset([0])
     for step in range(2, 92):  # put UAVs down on point 40 at those steps
         dynamics.uavs["point"] = [[39 if (step, uav) in visits else 0 for uav in range(1, 6)]]
@@ -123,7 +123,7 @@ def test_the_checker_and_the_env_agree(seed, agent, repeat, failure_chance, stat
     )
     episode, dynamics = (
         play(env, make_agent(agent, env.problem), seed, agent_seed=seed),
-        env._dynamics,
+        env.dynamics,
     )
     points, metrics = dynamics.points[0], episode.metrics
     verdict = check_plan(env.problem, dynamics.plan[0], points["weight"])

@@ -37,7 +37,7 @@ def test_cost_is_the_integral_of_lost_load_over_the_crews_own_timetable(seed, cr
     observation, info = env.reset(seed=seed)
     env.action_space.seed(seed)
     branches = problem.decode(observation)["lines"]["branch"].astype(int)
-    truth = env._dynamics.scenario(0)
+    truth = env.dynamics.scenario(0)
     place, free_h, finish_h = [problem.grid.bus_index(14)] * crews, [0.0] * crews, np.zeros(5)
     done = False
     while not done:
@@ -121,8 +121,8 @@ def test_damage_follows_the_papers_tables(severity, true_h, reported_h):
 def test_a_seed_is_one_storm_under_every_model():
     envs = [make(), make(survey="perfect"), make(flow="lpac"), make(switching=True), make(crews=2)]
     seen = [env.problem.decode(env.reset(seed=11)[0])["lines"] for env in envs]
-    truth = envs[0]._dynamics.scenario(0).repair_h
-    assert all(np.array_equal(env._dynamics.scenario(0).repair_h, truth) for env in envs)
+    truth = envs[0].dynamics.scenario(0).repair_h
+    assert all(np.array_equal(env.dynamics.scenario(0).repair_h, truth) for env in envs)
     np.testing.assert_allclose(seen[1]["estimate_h"], truth, rtol=1e-6)
     assert np.abs(seen[0]["estimate_h"] - truth).max() > 1
 
@@ -132,7 +132,7 @@ def test_estimates_sharpen_as_the_survey_drives():
     errors, partly = np.zeros(3), 0
     for seed in range(30):
         observation, info = env.reset(seed=seed)
-        truth, history = env._dynamics.scenario(0).repair_h, [observation]
+        truth, history = env.dynamics.scenario(0).repair_h, [observation]
         while info["action_mask"][-1]:
             observation, *_, info = env.step(24)
             history.append(observation)
@@ -150,12 +150,12 @@ def test_unsurveyed_damage_does_not_show(seed):
     env = make(crews=3, severity="light", damaged_lines=9, survey_crews=1)
     env.reset(seed=seed)
     twin = copy.deepcopy(env)
-    twin._dynamics.components["true_h"][0, -1] += 5
-    twin._dynamics.lines["repair_h"][0, -1] += 50
-    hidden_until = env._dynamics.lines["survey_start_h"][0, -1]
+    twin.dynamics.components["true_h"][0, -1] += 5
+    twin.dynamics.lines["repair_h"][0, -1] += 50
+    hidden_until = env.dynamics.lines["survey_start_h"][0, -1]
     for action in (16, 0, 2, 4, 6, 8, 10):
         ours, theirs = env.step(action), twin.step(action)
-        if env._dynamics.episodes["clock_h"][0] > hidden_until:
+        if env.dynamics.episodes["clock_h"][0] > hidden_until:
             assert action not in (16, 0)
             break
         assert data_equivalence(ours, theirs, exact=True)

@@ -46,7 +46,7 @@ def test_dagger_labels_the_states_that_the_policy_reaches(tmp_path, monkeypatch)
     def spy(classroom, count, teacher_plays):
         lessons = collect(classroom, count, teacher_plays)
         # The rule never maintains, and this policy always does.
-        maintained.append(int((classroom._dynamics.history["action"] == 1).sum()))
+        maintained.append(int((classroom.dynamics.history["action"] == 1).sum()))
         return lessons
 
     collect, maintained = imitation._Classroom.collect, []

@@ -64,7 +64,7 @@ def test_a_seed_fixes_the_policy_and_training_stays_in_its_own_seeds(tmp_path):
     assert not np.array_equal(a, c)
     env = Model(runs[2]).sb3.get_env().unwrapped
     env.reset()
-    assert set(env._dynamics.keys[:, 1] >> 61) == {1}
+    assert set(env.dynamics.keys[:, 1] >> 61) == {1}
 
 
 def test_a_killed_run_resumes_from_its_checkpoint(tmp_path):

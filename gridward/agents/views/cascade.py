@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import softmax
 
-from gridward.agents.view import Features, Seen, Sight, View, log, squash, stack
+from gridward.agents.view import Features, PolicyInput, Seen, View, log, squash, stack
 from gridward.compiled import jit
 from gridward.envs.cascade.problem import CascadeProblem
 from gridward.grid.cascade.simulator import PICKUP, System
@@ -58,14 +58,14 @@ class CascadeView(View[CascadeProblem]):
         rows = rows.reshape(len(mask), count, -1).astype(np.float32)
         return Features(rows, general, np.arange(2 * count + 1), context=held)
 
-    def to_env(self, sight: Sight, chosen: np.ndarray) -> np.ndarray:
+    def to_env(self, sight: PolicyInput, chosen: np.ndarray) -> np.ndarray:
         held = sight.context
         scores = np.where(held > 0, _GAIN * chosen[:, :-1].reshape(held.shape), -1e9)
         cut = np.exp(chosen[:, -1].clip(-9, 9))[:, None, None] * softmax(scores, axis=1)
         shares = np.minimum(cut / np.maximum(held, 1e-9), 1.0) * (held > 0)
         return shares.transpose(0, 2, 1).reshape(len(held), -1)
 
-    def from_env(self, sight: Sight, actions: np.ndarray) -> np.ndarray:
+    def from_env(self, sight: PolicyInput, actions: np.ndarray) -> np.ndarray:
         """Each bus's cuts in worst overloads, or -1 where it has nothing to cut."""
         held = sight.context
         shares = actions.reshape(len(held), 2, -1).transpose(0, 2, 1).clip(0, 1)

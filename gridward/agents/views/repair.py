@@ -70,8 +70,8 @@ class RepairView(View[RepairProblem]):
             log(seen["status"]["loss_mw"] / problem.typical_loss_mw),
             mask[:, -1],
         )
-        stakes = np.sqrt(size.clip(0) / problem.cost_scale + 1e-3)
-        return Features(rows, status, np.arange(2 * problem.lines + 1), links, stakes)
+        sample_weight = np.sqrt(size.clip(0) / problem.cost_scale + 1e-3)
+        return Features(rows, status, np.arange(2 * problem.lines + 1), links, sample_weight)
 
 
 @jit()

@@ -81,8 +81,8 @@ class RestorationView(View[RestorationProblem]):
             squash(np.where(broken & ~waiting, left_h, 24).min(axis=1) / 4),
             squash(seen["units"]["back_in_h"].max(axis=1) / 12),
         )
-        stakes = np.sqrt((rate * effort).max(axis=1) + 1e-4)
-        return Features(rows, general, np.arange(problem.jobs + 1), links, stakes)
+        sample_weight = np.sqrt((rate * effort).max(axis=1) + 1e-4)
+        return Features(rows, general, np.arange(problem.jobs + 1), links, sample_weight)
 
     def _supply(self, seen: Seen) -> np.ndarray:
         """Episodes by buses: the capacity of the units that are back, less the load."""

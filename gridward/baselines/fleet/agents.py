@@ -118,7 +118,7 @@ class LagrangianBound:
     def __init__(self, problem: FleetProblem) -> None:
         self._problem = problem
         self._relaxation = relax(problem, build_model(problem))
-        self._dynamics = FleetDynamics(problem, 1)
+        self.dynamics = FleetDynamics(problem, 1)
 
     def reset(self, seed: int) -> None:
         """The bound has no memory."""
@@ -127,7 +127,7 @@ class LagrangianBound:
         raise TypeError("A relaxation ignores the limits, so it cannot play the env.")
 
     def relaxed_cost(self, scenario: Scenario) -> float:
-        problem, relaxation, dynamics = self._problem, self._relaxation, self._dynamics
+        problem, relaxation, dynamics = self._problem, self._relaxation, self.dynamics
         dynamics.load(0, scenario)
         dynamics.cost[0] = charge = 0.0
         episode, phases = dynamics.episodes[0], len(problem.weather.phase_factor)

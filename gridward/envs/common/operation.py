@@ -16,7 +16,7 @@ CACHE_SIZE = 2**13
 _MOST_ORDERED_BUSES = 150
 PAYBACK_H = 8  # the rule switches units only if that pays for itself within this time
 _COLD_MARKUP = 1e-3  # $/MWh, so that of two equal units the running one is used
-BOOKS = record_dtype(
+HOURLY_COST = record_dtype(
     [(name, float) for name in ("lost_load_cost", "fuel_cost", "switching_cost", "lost_mw")]
 )
 

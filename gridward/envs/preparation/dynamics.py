@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridward.envs.common.operation import BOOKS, Operator
+from gridward.envs.common.operation import HOURLY_COST, Operator
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.preparation.problem import NEXT_JOB, STRIDES, PreparationProblem
 from gridward.envs.preparation.recourse import deadlines, operate, place_work
@@ -28,7 +28,7 @@ class Preparation:
     back_h: np.ndarray | None = None  # when each exposed part is back, whatever is booked
     job: int = 0
     hour: int = 0
-    books: np.ndarray = field(default_factory=lambda: np.zeros(0, BOOKS))
+    books: np.ndarray = field(default_factory=lambda: np.zeros(0, HOURLY_COST))
     figures: dict[str, float] = field(default_factory=dict)
 
 

@@ -7,7 +7,7 @@ service then. Before that it is placed where it needs the least hiring.
 
 import numpy as np
 
-from gridward.envs.common.operation import BOOKS, Operator
+from gridward.envs.common.operation import HOURLY_COST, Operator
 from gridward.envs.preparation.problem import PreparationProblem
 
 _NEEDED = 1.0  # dollars an hour
@@ -46,7 +46,7 @@ def operate(
 ) -> np.ndarray:
     """The books of the horizon's hours, with commitment by the rule."""
     books, units = (
-        np.zeros(problem.horizon, BOOKS),
+        np.zeros(problem.horizon, HOURLY_COST),
         operator.after_landfall(_down(operator, parts, back_h, 0)),
     )
     changes = np.unique([0, *back_h[back_h < problem.horizon]])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridward.envs.common.operation import BOOKS, Operator
+from gridward.envs.common.operation import HOURLY_COST, Operator
 from gridward.envs.dynamics import Dynamics
 from gridward.envs.restoration.problem import OVERTIME, RestorationProblem
 from gridward.envs.restoration.scenario import Scenario, draw_scenario
@@ -26,7 +26,7 @@ class Restoration:
         self.crews = problem.crews_for(scenario.parts)
         self.wages = problem.hourly_wages(scenario.parts, problem.latest_h + 1)
         self.wages[:, problem.horizon :] *= OVERTIME
-        self.books, self.crew_cost = np.zeros(problem.latest_h, BOOKS), 0.0
+        self.books, self.crew_cost = np.zeros(problem.latest_h, HOURLY_COST), 0.0
         self.units = operator.after_landfall(self.down())
         self.chosen = self.units.on
 

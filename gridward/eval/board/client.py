@@ -122,7 +122,7 @@ class _Team:
                 self._idle.append(made)
 
         env = GridwardEnv(case)
-        self._space = env._dynamics.actions
+        self._space = env.dynamics.actions
         observation, info = env.reset(seed=0)
         self._idle[0].reset(0)
         env.step(self._idle[0].act(observation, info["action_mask"]))

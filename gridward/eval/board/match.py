@@ -9,13 +9,12 @@ import numpy as np
 from gridward.agents.play import play
 from gridward.agents.protocol import Agent
 from gridward.baselines.lookup import names_of
-from gridward.compiled import record_dtype
 from gridward.envs.single import GridwardEnv
 from gridward.errors import GridwardError
 from gridward.eval.board.rules import case_of
 
 SEED_BYTES = 16
-STORED = record_dtype("<f8")
+STORED = np.dtype("<f8")
 
 
 def read_attempt(db: sqlite3.Connection, attempt: int) -> sqlite3.Row:

@@ -28,7 +28,7 @@ def replay_gif(db: sqlite3.Connection, entry: int) -> bytes:
         raise Refusal(404, f"There is no entry {entry} with a finished attempt.")
     attempt = read_attempt(db, first)
     env, film = GridwardEnv(case_of(attempt["env_id"]), render_mode="rgb_array"), Film(_MOST_FRAMES)
-    dynamics = env._dynamics
+    dynamics = env.dynamics
     env.reset(seed=seeds_of(attempt)[0])
     film.record(env)
     turn = 0

@@ -23,7 +23,7 @@ from gridward.eval.board.protocol import Board, Fault, Move, Start, Turn
 from gridward.eval.board.replay import stored_replay
 from gridward.eval.board.rules import MAX_BODY_BYTES, Refusal
 from gridward.eval.board.store import connect
-from gridward.eval.board.worker_shards import Lanes
+from gridward.eval.board.worker_shards import WorkerShards
 
 _ABOUT = f"""Start an attempt, then answer each turn with a move while its state is `live`.
 Every request may be sent again unchanged, and is applied once. Do so after a lost connection or a
@@ -81,7 +81,7 @@ def make_app(
         },
     )
     app.state.path, app.state.episodes = path, episodes
-    app.state.lanes = Lanes(path, idle_seconds, workers)
+    app.state.lanes = WorkerShards(path, idle_seconds, workers)
     app.include_router(api)
     app.include_router(pages)
     return app

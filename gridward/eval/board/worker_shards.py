@@ -14,7 +14,7 @@ from gridward.eval.board.rules import Refusal
 from gridward.pool import die_with_parent
 
 
-class Lanes:
+class WorkerShards:
     """Each lane does one thing at a time. An attempt keeps to one, which orders its requests."""
 
     def __init__(self, path: Path, idle_seconds: float, count: int) -> None:

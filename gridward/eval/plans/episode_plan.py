@@ -29,7 +29,7 @@ def plan(
         f"{player.baseline.name} on {case.task.name}, preset {case.preset}",
         f"Episode {episode} of seed {seed} costs {show(played.cost)} {case.task.unit}.",
         [
-            *resolve_name(case.task.plan)(player.env._dynamics, player.agent),
+            *resolve_name(case.task.plan)(player.env.dynamics, player.agent),
             Listing("Metrics", {"Metric": "", "Value": ""}, list(played.metrics.items())),
         ],
     )

@@ -90,7 +90,7 @@ def reproduce(quick: bool, progress: bool) -> Report:
 
 
 def _cases(env: GridwardEnv, runs: int) -> Iterator[tuple[Evidence, float, np.ndarray]]:
-    hidden: Any = env._dynamics
+    hidden: Any = env.dynamics
     for index in range(runs):
         seen = env.problem.decode(env.reset(seed=derive_seed("evaluation", 0, index))[0])
         yield (

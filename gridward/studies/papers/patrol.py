@@ -108,7 +108,7 @@ def _case_study(scale: dict[str, Any]) -> Listing:
         Player(make_case("patrol", None, scale), "local-search"),
     )
     z3, searched = synthesise(problem, improve=False), player.play(0, 0)
-    flown: Any = player.env._dynamics
+    flown: Any = player.env.dynamics
     rows: list[list[Cell]] = [["paper", "sat", None, 45, 0.81, 28, 0.5]]
     for name, answer, seconds, plan in (
         ("z3", z3.answer, z3.seconds, z3.plan),

@@ -92,7 +92,7 @@ def reproduce(quick: bool, progress: bool) -> Report:
         | dict.fromkeys(FIGURES.values(), ",.0f")
         | {"Total against thesis": "+.1%", "Above bound": ".2%"}
     )
-    flown: Any = players["milp", 125].env._dynamics
+    flown: Any = players["milp", 125].env.dynamics
     return Report(
         "Hurricane restoration: Arab (2015), chapter 3, beside ours",
         "restoration: generation at $35.09/MWh and a flat 80% of peak load, in "

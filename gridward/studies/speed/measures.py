@@ -145,7 +145,7 @@ def faster_than_grid2op(task: str, seconds: float) -> Target:
 
 def uncached(env: Any) -> Any:
     """The env with its caches of solved flows turned off, or None if it has none."""
-    dynamics = getattr(env, "_dynamics", None)
+    dynamics = getattr(env, "dynamics", None)
     caches = dynamics.caches() if dynamics else ()
     for cache in caches:
         cache.cache_size = 0
