@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from gridward.studies.results.run_study import results
     from gridward.studies.speed.bench import bench
 
-_HOMES = {
+# Each name is imported from its module on first use, so that `import gridward` stays quick.
+_LAZY_IMPORTS = {
     "Agent": "gridward.agents",
     "bench": "gridward.studies.speed.bench",
     "compare": "gridward.eval.compare_agents",
@@ -66,6 +67,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _LAZY_IMPORTS:
         raise AttributeError(f"module 'gridward' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_LAZY_IMPORTS[name]), name)

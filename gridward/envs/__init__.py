@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from gridward.envs.single import GridwardEnv
     from gridward.envs.vector import GridwardVectorEnv
 
-_HOMES = {
+# Each name is imported from its module on first use, so that `import gridward` stays quick.
+_LAZY_IMPORTS = {
     "Column": "observations",
     "Dynamics": "dynamics",
     "ExpectedCost": "shaping",
@@ -48,6 +49,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _LAZY_IMPORTS:
         raise AttributeError(f"module 'gridward.envs' has no attribute {name!r}")
-    return getattr(import_module(f"gridward.envs.{_HOMES[name]}"), name)
+    return getattr(import_module(f"gridward.envs.{_LAZY_IMPORTS[name]}"), name)

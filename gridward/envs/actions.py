@@ -12,10 +12,20 @@ from gridward.envs.problem import ActionSpace
 from gridward.errors import GridwardError
 
 Mask = np.ndarray | tuple[np.ndarray, ...] | None
+_ALL_INSIDE = -1  # This stands in for a row's index when no action is outside the space.
 
 
 class Actions:
-    """Holds each action as one row of numbers, and each mask as one flat row of flags."""
+    """Handles each action as one row of numbers, and each mask as one flat row of flags.
+
+    Attributes:
+        space: The action space of one env.
+        continuous: Whether the space is a `Box`, which has no mask.
+        single: Whether the space is `Discrete`.
+        width: The number of dimensions in one action.
+        dtype: The type of the numbers in a row.
+        offsets: Where each dimension's choices start in a flat mask. The last is the mask's length.
+    """
 
     def __init__(self, space: ActionSpace) -> None:
         self.space = space
@@ -23,20 +33,22 @@ class Actions:
         self.single = isinstance(space, spaces.Discrete)
         self.width = int(np.prod(space.shape or ()))
         self.dtype = float if self.continuous else np.int64
-        sizes: Any = (
-            [] if self.continuous else np.ravel(getattr(space, "n" if self.single else "nvec"))
-        )
-        self.offsets = np.cumsum([0, *sizes])  # where each dimension starts in a flat mask
-        self._spans = [slice(*ends) for ends in pairwise(self.offsets.tolist())]
+        self.offsets = np.cumsum([0, *_choices_by_dimension(space)])
+        self._mask_slices = [slice(*ends) for ends in pairwise(self.offsets.tolist())]
 
     def as_rows(self, actions: Any, count: int) -> np.ndarray:
-        """A new array of `count` actions, if their type and shape fit the space."""
+        """Copy `count` actions into a new array with a row for each.
+
+        Raises:
+            GridwardError: If their type or shape does not fit the space.
+        """
         try:
             given = np.asarray(actions)
         except (ValueError, TypeError):
             raise self.outside(actions) from None
-        kinds = "iuf" if self.continuous else "iu"
-        if given.dtype.kind not in kinds or given.shape != (count, *(self.space.shape or ())):
+        allowed_kinds = "iuf" if self.continuous else "iu"  # These are NumPy's codes for dtypes.
+        shape = (count, *(self.space.shape or ()))
+        if given.dtype.kind not in allowed_kinds or given.shape != shape:
             raise self.outside(actions[0] if count == 1 and given.ndim else actions)
         return given.astype(self.dtype).reshape(count, self.width)
 
@@ -48,38 +60,53 @@ class Actions:
         fallback: np.ndarray,
         illegal: np.ndarray,
     ) -> None:
-        """Replace and count masked choices. Raise, changing nothing, on one outside the space."""
+        """In each of `rows`, replace masked choices by the fallback, and count them in `illegal`.
+
+        Raises:
+            GridwardError: If an action is outside the space. Nothing is changed then.
+        """
         if self.continuous:
             box: Any = self.space
             rounded = actions[rows].astype(box.dtype)
             inside = ((rounded >= box.low.ravel()) & (rounded <= box.high.ravel())).all(axis=1)
-            stray = -1 if inside.all() else rows[inside.argmin()]
+            bad_row = _ALL_INSIDE if inside.all() else rows[inside.argmin()]
         else:
-            stray = _admit_choices(rows, actions, self.offsets, mask, fallback, illegal)
-        if stray >= 0:
-            raise self.outside(actions[stray].reshape(self.space.shape or ()).tolist())
+            bad_row = _replace_masked(rows, actions, self.offsets, mask, fallback, illegal)
+        if bad_row != _ALL_INSIDE:
+            raise self.outside(actions[bad_row].reshape(self.space.shape or ()).tolist())
 
     def require_inside(self, action: Any) -> None:
-        """Raise what an env would on this action, if it is outside the space."""
-        row, everything = self.as_rows([action], 1), np.ones((1, self.offsets[-1]), dtype=np.int8)
-        self.admit(np.arange(1), row, everything, row, np.zeros(1, dtype=np.int64))
+        """Raise what an env would raise on this action, if it is outside the space."""
+        as_row = self.as_rows([action], 1)
+        all_legal = np.ones((1, self.offsets[-1]), dtype=np.int8)
+        self.admit(np.arange(1), as_row, all_legal, as_row, np.zeros(1, dtype=np.int64))
 
     def sampling_mask(self, flat: np.ndarray) -> Mask:
-        """A copy of one flat mask in the form that `space.sample(mask=)` takes."""
+        """A copy of one flat mask, in the form that `space.sample(mask=)` takes."""
         if self.single:
             return flat.copy()
         if self.continuous:
             return None
-        return tuple(map(flat.copy().__getitem__, self._spans))
+        copy = flat.copy()
+        return tuple([copy[dimension] for dimension in self._mask_slices])
 
     def outside(self, action: Any) -> GridwardError:
+        """The error for an action that is outside the space."""
         return GridwardError(
             f"Action {reprlib.repr(action)} is outside the action space, {self.space}."
         )
 
 
+def _choices_by_dimension(space: ActionSpace) -> list[int]:
+    if isinstance(space, spaces.Discrete):
+        return [int(space.n)]
+    if isinstance(space, spaces.MultiDiscrete):
+        return space.nvec.ravel().tolist()
+    return []
+
+
 @kernel
-def _admit_choices(
+def _replace_masked(
     rows: np.ndarray,
     actions: np.ndarray,
     offsets: np.ndarray,
@@ -87,16 +114,19 @@ def _admit_choices(
     fallback: np.ndarray,
     illegal: np.ndarray,
 ) -> int:
-    for d in range(actions.shape[1]):
-        choices = offsets[d + 1] - offsets[d]
+    """The discrete case of `Actions.admit`. It returns a row that is out of range, if any is."""
+    for dimension in range(actions.shape[1]):
+        choices = offsets[dimension + 1] - offsets[dimension]
         for row in rows:
-            if not 0 <= actions[nonnegative(row), d] < choices:
+            if not 0 <= actions[nonnegative(row), dimension] < choices:
                 return row
-    for d in range(actions.shape[1]):
-        for each in rows:
-            row = nonnegative(each)
-            # Arithmetic beats a branch that is a coin toss.
-            masked = 1 - mask[row, nonnegative(offsets[d] + actions[row, d])]
-            actions[row, d] += masked * (fallback[row, d] - actions[row, d])
-            illegal[row] += masked
-    return -1
+    for dimension in range(actions.shape[1]):
+        for index in rows:
+            row = nonnegative(index)
+            choice = actions[row, dimension]
+            # Under an untrained policy, a branch on the mask cannot be predicted. Multiplying by
+            # 0 or 1 is faster.
+            is_masked = 1 - mask[row, nonnegative(offsets[dimension] + choice)]
+            actions[row, dimension] += is_masked * (fallback[row, dimension] - choice)
+            illegal[row] += is_masked
+    return _ALL_INSIDE

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,28 +11,45 @@ from gridward.compiled import kernel
 from gridward.envs.actions import Actions
 from gridward.envs.observations import Observation
 from gridward.envs.problem import Problem
-from gridward.envs.seeds import first_key, fresh_seed, generator
+from gridward.envs.seeds import RESET_COUNT, first_key, fresh_seed, generator
 
 P = TypeVar("P", bound=Problem)
 
 
+class _TableArrays(NamedTuple):
+    """One observation table as plain float arrays, ready to be multiplied."""
+
+    name: str
+    values: np.ndarray  # These are in real units, and share their memory with `Dynamics.seen`.
+    factors: np.ndarray  # These turn the values into the scaled ones that policies see.
+
+
 class Dynamics(ABC, Generic[P]):
-    """`size` episodes of one problem, a row each.
+    """The state and the transitions of `size` episodes of one problem, with a row for each.
 
-    A task keeps its own state in further arrays. For the rows it is given, its `begin` and
-    `advance` leave these up to date:
+    A task implements `begin`, `advance` and `metrics`, and keeps its own state in further arrays.
+    For the rows that they are given, `begin` and `advance` leave `seen`, `mask`, `fallback`, `cost`
+    and `done` up to date. `examples/new_task.py` is a complete task.
 
-    - `seen[table][row]`: the observation, by column name and in real units;
-    - `mask[row]`: the legal choices, flat, and never empty;
-    - `fallback[row]`: the safe action that replaces a masked one;
-    - `cost[row]`: the cost so far;
-    - `done[row]`;
-    - optionally `bad_luck[row]`: the last step's cost less its expected cost, for shaping. Its sum
-      over an episode must have mean zero under every policy.
+    Args:
+        problem: The task's parameters.
+        size: The number of episodes that run side by side.
+
+    Attributes:
+        seen: The observation, as `seen[table][row]`, by column name and in real units.
+        mask: The legal choices, as one flat row of flags for each episode. No mask is empty.
+        fallback: The safe action that replaces a masked one.
+        cost: The cost so far, in the task's unit.
+        done: Whether the episode has ended.
+        bad_luck: The last step's cost less its expected cost. A task may fill it, for reward
+            shaping. Its sum over an episode must have mean zero under every policy.
+        illegal: How many masked choices the agent has made in the episode.
+        keys: The key from which each episode's random numbers follow. See `seeds.py`.
     """
 
     def __init__(self, problem: P, size: int) -> None:
-        self.problem, self.size = problem, size
+        self.problem = problem
+        self.size = size
         self.actions = Actions(problem.action_space())
         self.tables = dict(sorted(problem.observation_tables().items()))
         self.seen = {name: table.allocate(size) for name, table in self.tables.items()}
@@ -48,57 +65,135 @@ class Dynamics(ABC, Generic[P]):
 
     @abstractmethod
     def begin(self, rows: np.ndarray) -> None:
-        """Start an episode in each of `rows`, with luck from `self.random(row)`."""
+        """Start an episode in each of `rows`, drawing its scenario from `self.random(row)`.
+
+        Args:
+            rows: The indices of the episodes to start. Their cost is zero already.
+        """
 
     @abstractmethod
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        """Play `actions[row]`, which its mask allows, in each of `rows`."""
+        """Take one step in each of `rows`.
+
+        Args:
+            rows: The indices of the episodes to step. None of them has ended.
+            actions: A row for every episode of the batch. The mask allows `actions[row]`.
+        """
 
     @abstractmethod
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """The task's own figures for finished episodes, one finite number per row."""
+        """Work out the task's own figures, which join the last `info` of an episode.
+
+        Args:
+            rows: The indices of finished episodes.
+
+        Returns:
+            For each figure's name, one finite number for each of `rows`.
+        """
 
     def scenario(self, row: int) -> Any:
-        """What chance has decided for one episode. Only a bound is shown this."""
+        """Reveal what chance has decided for one episode. Only bounds and oracles are shown this.
+
+        Args:
+            row: The episode's index in the batch.
+
+        Returns:
+            Whatever the task's bounds take in `foresee`.
+
+        Raises:
+            NotImplementedError: If the task has no bound, and so does not define this.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no scenario to show a bound.")
 
     def random(self, row: int) -> np.random.Generator:
-        """The random numbers of a row's episode, from their start."""
+        """Make a generator that gives an episode's random numbers from their start.
+
+        Args:
+            row: The episode's index in the batch.
+
+        Returns:
+            A new generator. Each call for the same episode gives the same numbers.
+        """
         return generator(self.keys[row])
 
     def caches(self) -> tuple[Any, ...]:
-        """Whatever keeps solved flows for later, up to its `cache_size`. `bench` turns them off."""
+        """List the objects that keep solved flows for later, so that `bench` can turn them off.
+
+        Returns:
+            Objects with a `cache_size` attribute. A task with no cache gives none.
+        """
         return ()
 
     def reset(self, seeds: Sequence[int | None]) -> None:
-        """Start every row: on a seed's first episode, or on the row's next where it has none."""
+        """Start an episode in every row.
+
+        Args:
+            seeds: A seed for each row, which starts that seed's first episode. With None, the row
+                goes on to its next episode, or takes a fresh seed if it has had none.
+
+        Raises:
+            GridwardError: If a seed is not a whole number from 0 to 2**128 - 1. No row changes.
+        """
         keys = self.keys.copy()
-        keys[:, 2] += 1
+        keys[:, RESET_COUNT] += 1
         for row, seed in enumerate(seeds):
             if seed is not None or not self.started:
                 keys[row] = first_key(fresh_seed() if seed is None else seed)
-        self.keys[:], self.started = keys, True
-        self.cost[:] = self.illegal[:] = self.done[:] = False
+        self.keys[:] = keys
+        self.started = True
+        self.cost.fill(0.0)
+        self.illegal.fill(0)
+        self.done.fill(False)
         self.begin(self.all_rows)
 
     def start(self, rows: np.ndarray, seeds: Sequence[int]) -> None:
-        """Start each of `rows` on a seed's first episode, leaving the other rows as they are."""
+        """Start some rows on new seeds, and leave the other rows as they are.
+
+        Args:
+            rows: The indices of the episodes to start.
+            seeds: A seed for each of `rows`.
+
+        Raises:
+            GridwardError: If a seed is out of range.
+        """
         self.keys[rows] = np.array([first_key(seed) for seed in seeds], dtype=np.uint64)
-        self.cost[rows] = self.illegal[rows] = self.done[rows] = False
+        self.cost[rows] = 0.0
+        self.illegal[rows] = 0
+        self.done[rows] = False
         self.begin(rows)
 
     def restart(self, rows: np.ndarray) -> None:
-        """Start the next episode in each of `rows`."""
-        _turn_over(rows, self.keys, self.cost, self.illegal, self.done)
+        """Start the next episode of each row's seed.
+
+        Args:
+            rows: The indices of the episodes to replace.
+        """
+        _prepare_next_episodes(rows, self.keys, self.cost, self.illegal, self.done)
         self.begin(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        """Like `advance`, for any actions in the space. Masked ones are replaced in place."""
+        """Like `advance`, but for any actions in the space.
+
+        Args:
+            rows: The indices of the episodes to step.
+            actions: A row for every episode of the batch. Masked choices are counted, and are
+                replaced in this array by the fallback.
+
+        Raises:
+            GridwardError: If an action is outside the action space. No episode moves.
+        """
         self.actions.admit(rows, actions, self.mask, self.fallback, self.illegal)
         self.advance(rows, actions)
 
     def results(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """What the final `info` holds."""
+        """Gather what the last `info` of an episode holds.
+
+        Args:
+            rows: The indices of finished episodes.
+
+        Returns:
+            `cost`, `illegal_actions` and the task's metrics, with a number for each of `rows`.
+        """
         return {
             "cost": self.cost[rows],
             "illegal_actions": self.illegal[rows],
@@ -106,34 +201,59 @@ class Dynamics(ABC, Generic[P]):
         }
 
     def observe(self) -> Observation:
-        """New, scaled arrays for the whole batch."""
-        return {name: real * factors for name, real, factors in self._views[0]}
+        """Scale the observations of the whole batch.
+
+        Returns:
+            A new array for each table, with the episodes on its first axis.
+        """
+        return {name: values * factors for name, values, factors in self._batch_arrays}
 
     def observe_first(self) -> Observation:
-        """New, scaled arrays for row zero."""
-        return {name: real * factors for name, real, factors in self._views[1]}
+        """Scale the observation of row zero, which is the only row of a single env.
+
+        Returns:
+            A new array for each table.
+        """
+        return {name: values * factors for name, values, factors in self._first_row_arrays}
 
     def columns(self, table: str) -> np.ndarray:
-        """`seen[table]` with its columns by position, for a table whose width varies."""
-        return self._views[0][list(self.tables).index(table)][1]
+        """View a table with its columns by position, which suits one whose width varies.
+
+        Args:
+            table: The table's name.
+
+        Returns:
+            A float array that shares its memory with `seen[table]`.
+        """
+        return self._batch_arrays[list(self.tables).index(table)].values
 
     @cached_property
-    def _views(self) -> tuple[list[tuple[str, np.ndarray, np.ndarray]], ...]:
-        batch = []
+    def _batch_arrays(self) -> list[_TableArrays]:
+        arrays = []
         for name, table in self.tables.items():
-            real = self.seen[name].view(np.float32).reshape(self.size, *table.factors.shape)
-            batch.append((name, real, np.broadcast_to(table.factors, real.shape).copy()))
-        return batch, [(name, real[0], factors[0]) for name, real, factors in batch]
+            values = self.seen[name].view(np.float32).reshape(self.size, *table.factors.shape)
+            # NumPy multiplies arrays of one shape faster than it broadcasts.
+            factors = np.broadcast_to(table.factors, values.shape).copy()
+            arrays.append(_TableArrays(name, values, factors))
+        return arrays
+
+    @cached_property
+    def _first_row_arrays(self) -> list[tuple[str, np.ndarray, np.ndarray]]:
+        return [(name, values[0], factors[0]) for name, values, factors in self._batch_arrays]
 
     def __getstate__(self) -> dict[str, Any]:
-        # A copied view would no longer follow the array behind it.
-        return {name: value for name, value in self.__dict__.items() if name != "_views"}
+        # A copied view would no longer share memory with `seen`, so a copy makes its own views.
+        views = ("_batch_arrays", "_first_row_arrays")
+        return {name: value for name, value in self.__dict__.items() if name not in views}
 
 
 @kernel
-def _turn_over(
+def _prepare_next_episodes(
     rows: np.ndarray, keys: np.ndarray, cost: np.ndarray, illegal: np.ndarray, done: np.ndarray
 ) -> None:
+    """Move each row's key on by one episode, and clear its totals, in one call to save overhead."""
     for row in rows:
-        keys[row, 2] += np.uint64(1)
-        cost[row], illegal[row], done[row] = 0.0, 0, False
+        keys[row, RESET_COUNT] += np.uint64(1)
+        cost[row] = 0.0
+        illegal[row] = 0
+        done[row] = False

@@ -1,43 +1,50 @@
 """Random numbers inside compiled dynamics, drawn by position and not in sequence.
 
-`uniforms(key, block)` depends on nothing else. So a task can draw a period's luck when it gets
-there, and still give every agent the same scenario, and a reset costs nothing.
+A block of four numbers depends only on the episode's key and on the block's index. So a task can
+draw a period's random events when it gets there, every agent still meets the same scenario, and a
+reset costs nothing. The generator is Philox-4x64-10 (Salmon, Moraes, Dror and Shaw, 2011).
 """
 
 import numpy as np
 
 from gridward.compiled import jit
 from gridward.compiled.intrinsics import high_product, low_product, wrapping_sum
+from gridward.envs.seeds import RESET_COUNT, SEED_HIGH, SEED_LOW
 
+_ROUNDS = 10
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
-_INCREMENTS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
+_KEY_INCREMENTS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
 
 
 @jit(inline="always")
 def uniforms(keys: np.ndarray, row: int, block: int) -> tuple[float, float, float, float]:
     """Numbers 4 * block to 4 * block + 3 of `seeds.generator(keys[row]).random()`."""
-    k0, k1 = keys[row, 0], keys[row, 1]
-    c0, c1, c2, c3 = np.uint64(block + 1), np.uint64(0), np.uint64(0), keys[row, 2]
-    for _ in range(10):  # Philox-4x64-10, by Salmon, Moraes, Dror and Shaw (2011)
-        c0, c1, c2, c3 = (
-            high_product(_MULTIPLIERS[1], c2) ^ c1 ^ k0,
-            low_product(_MULTIPLIERS[1], c2),
-            high_product(_MULTIPLIERS[0], c0) ^ c3 ^ k1,
-            low_product(_MULTIPLIERS[0], c0),
+    key_low = keys[row, SEED_LOW]
+    key_high = keys[row, SEED_HIGH]
+    # NumPy adds one to the counter before it makes each block.
+    counter = (np.uint64(block + 1), np.uint64(0), np.uint64(0), keys[row, RESET_COUNT])
+    for _ in range(_ROUNDS):
+        counter = (
+            high_product(_MULTIPLIERS[1], counter[2]) ^ counter[1] ^ key_low,
+            low_product(_MULTIPLIERS[1], counter[2]),
+            high_product(_MULTIPLIERS[0], counter[0]) ^ counter[3] ^ key_high,
+            low_product(_MULTIPLIERS[0], counter[0]),
         )
-        k0 = wrapping_sum(k0, _INCREMENTS[0])
-        k1 = wrapping_sum(k1, _INCREMENTS[1])
-    return _unit(c0), _unit(c1), _unit(c2), _unit(c3)
+        key_low = wrapping_sum(key_low, _KEY_INCREMENTS[0])
+        key_high = wrapping_sum(key_high, _KEY_INCREMENTS[1])
+    return _uniform(counter[0]), _uniform(counter[1]), _uniform(counter[2]), _uniform(counter[3])
 
 
 @jit(inline="always")
-def _unit(word: np.uint64) -> float:
+def _uniform(word: np.uint64) -> float:
+    """Turn the top 53 bits of a word into a float from 0 up to 1, as NumPy does."""
     return float(np.int64(word >> np.uint64(11))) * 2.0**-53
 
 
 @jit(inline="always")
 def pick(chances: np.ndarray, row: int, draw: float) -> int:
-    """The outcome that a uniform `draw` selects from `chances[row]`."""
+    """The outcome that a uniform `draw` selects from the probabilities in `chances[row]`."""
+    # Counting the outcomes that the draw passes avoids a branch that cannot be predicted.
     passed = 0
     for outcome in range(chances.shape[1] - 1):
         draw -= chances[row, outcome]

@@ -14,6 +14,7 @@ RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 
 
 
 def check_render_mode(case: Case, mode: str | None) -> str | None:
+    """Return `mode` if the task can draw in it, and otherwise raise a `GridwardError`."""
     if mode not in (None, "rgb_array"):
         raise unknown("render mode", mode, ["rgb_array"])
     if mode and not case.task.render:
@@ -22,7 +23,7 @@ def check_render_mode(case: Case, mode: str | None) -> str | None:
 
 
 def picture(case: Case, dynamics: Dynamics[Any], row: int) -> np.ndarray:
-    """One episode's present state as RGB, 720 by 1280."""
+    """Draw one episode's present state as RGB pixels, 720 high and 1280 wide."""
     from matplotlib import rc_context
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure

@@ -29,6 +29,7 @@ ActionSpace = spaces.Discrete | spaces.MultiDiscrete | spaces.Box
 
 
 def _not_boolean(value: Any) -> Any:
+    """Refuse True and False, which pydantic would read as 1 and 0."""
     if isinstance(value, bool):
         raise ValueError(f"must be a whole number, not {value!r}")
     return value
@@ -62,6 +63,7 @@ def pairs(value: Any) -> Any:
     return tuple(value.items()) if isinstance(value, dict) else value
 
 
+# These are the types that several tasks' parameters share.
 GridField = Annotated[Grid, PlainValidator(load_grid), PlainSerializer(stored_form)]
 Rates = Annotated[tuple[float, ...], BeforeValidator(_rates)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
@@ -73,8 +75,12 @@ DollarsByBus = Annotated[tuple[tuple[int, Dollars], ...], BeforeValidator(pairs)
 class Problem(BaseModel):
     """A task's frozen, validated parameters, and the spaces that follow from them.
 
-    All of it is public knowledge. A subclass declares its parameters as fields, lists its presets,
-    and defines the three abstract members.
+    An agent may know all of it. A subclass declares its fields with `parameter`, lists its
+    `presets`, and defines `cost_scale`, `observation_tables` and `action_space`. Users get an
+    instance from `make_problem`, or as `env.problem`.
+
+    Attributes:
+        presets: For each preset's name, the values that it has in place of the defaults.
     """
 
     model_config = ConfigDict(
@@ -84,52 +90,103 @@ class Problem(BaseModel):
 
     @classmethod
     def from_preset(cls, preset: str, parameters: Mapping[str, Any]) -> Self:
+        """Make a preset's problem, with some values changed.
+
+        Args:
+            preset: A key of `presets`.
+            parameters: Values to use in place of the preset's.
+
+        Returns:
+            The validated problem.
+
+        Raises:
+            GridwardError: If a parameter is unknown or not valid. The message names each such one.
+        """
         for name in parameters:
             if name not in cls.model_fields:
                 raise unknown("parameter", name, cls.model_fields)
         values = {**cls.presets[preset], **parameters}
         if parameters.get("grid") is not None:
-            usual = {name: field.default for name, field in cls.model_fields.items()}
-            usual |= cls.presets[preset]
-            try:
-                values["grid"] = load_grid(parameters["grid"])
-            except GridwardError as error:
-                raise GridwardError(f"grid: {error}") from error
-            if usual["grid"] and values["grid"] != load_grid(usual["grid"]):
-                fitted = cls.on_another_grid(usual, values["grid"], set(parameters))
-                values |= {name: value for name, value in fitted.items() if name not in parameters}
+            values |= cls._values_for_grid(preset, parameters)
         try:
             return cls(**values)
         except ValidationError as error:
             raise GridwardError(explain(error, cls)) from None
 
     @classmethod
-    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
-        """What to use on `grid` in place of a preset's values that suit only its own.
+    def _values_for_grid(cls, preset: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The user's grid, loaded, with replacements for the preset's values that do not fit it."""
+        try:
+            grid = load_grid(parameters["grid"])
+        except GridwardError as error:
+            raise GridwardError(f"grid: {error}") from error
+        preset_values = {name: field.default for name, field in cls.model_fields.items()}
+        preset_values |= cls.presets[preset]
+        values: dict[str, Any] = {"grid": grid}
+        if preset_values["grid"] and grid != load_grid(preset_values["grid"]):
+            fitted = cls.on_another_grid(preset_values, grid, set(parameters))
+            values |= {name: value for name, value in fitted.items() if name not in parameters}
+        return values
 
-        The parameters that the user has `given` are kept, whatever this returns.
+    @classmethod
+    def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        """Replace the values of a preset that suit only its own grid, such as the names of lines.
+
+        Args:
+            preset: All of the preset's values, defaults included.
+            grid: The user's grid.
+            given: The parameters that the user has set. They are kept, whatever this returns.
+
+        Returns:
+            The values to use on `grid`, by parameter. The default replaces none.
         """
         return {}
 
     @property
     @abstractmethod
     def cost_scale(self) -> float:
-        """An episode's return is `-cost / cost_scale`."""
+        """A typical cost, in the task's unit. An episode's return is `-cost / cost_scale`."""
 
     @abstractmethod
     def observation_tables(self) -> dict[str, Table]:
-        """The layout of an observation."""
+        """Lay out an observation.
+
+        Returns:
+            The tables by name, which are the keys of the observation's dictionary.
+        """
 
     @abstractmethod
     def action_space(self) -> ActionSpace:
-        """A new action space."""
+        """Make the action space.
+
+        Returns:
+            A new space, so that seeding it affects nobody else.
+        """
 
     def observation_space(self) -> spaces.Dict:
-        """A new observation space."""
+        """Make the observation space.
+
+        Returns:
+            A new space, with a box for each table.
+        """
         return spaces.Dict({name: table.space() for name, table in self._tables.items()})
 
     def decode(self, observation: Observation) -> dict[str, np.ndarray]:
-        """An observation in real units, as arrays whose columns go by name."""
+        """Turn an observation back into real units.
+
+        Args:
+            observation: An env's observation, or a vector env's batch of them.
+
+        Returns:
+            For each table, a structured array whose columns go by name.
+
+        Example:
+            >>> import gymnasium
+            >>> env = gymnasium.make("gridward/Maintenance-v0")
+            >>> observation, info = env.reset(seed=0)
+            >>> int(env.problem.decode(observation)["asset"]["weeks_left"])
+            52
+        """
         return {name: table.decode(observation[name]) for name, table in self._tables.items()}
 
     @cached_property
@@ -137,7 +194,7 @@ class Problem(BaseModel):
         return self.observation_tables()
 
     def __eq__(self, other: object) -> bool:
-        # pydantic's own comparison trips over cached arrays.
+        # pydantic would also compare the cached properties, which fails on arrays.
         fields = type(self).model_fields
         return type(other) is type(self) and all(
             getattr(self, name) == getattr(other, name) for name in fields
@@ -148,19 +205,21 @@ class Problem(BaseModel):
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
-    """One sentence per bad parameter, with its name and what it must be."""
+    """Word pydantic's error as one sentence for each bad parameter, saying what it must be."""
     sentences: dict[object, str] = {}
     for fault in error.errors():
         name = fault["loc"][0] if fault["loc"] else None
-        if fault["type"] == "value_error":
-            reason = str(fault["ctx"]["error"])
-        elif (
-            "than" in fault["type"]
-            and len(fault["loc"]) == 1
-            and (span := allowed_range(model.model_fields[str(name)]))
-        ):
-            reason = f"must be {span}, not {fault['input']!r}"
-        else:
-            reason = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
+        reason = _reason(fault, model)
         sentences.setdefault(name, f"{name}: {reason}" if name else reason)
     return " ".join(sentence.rstrip(".") + "." for sentence in sentences.values())
+
+
+def _reason(fault: Mapping[str, Any], model: type[BaseModel]) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    # pydantic names only the limit that was broken, as in `greater_than_equal`. We give both.
+    if "than" in fault["type"] and len(fault["loc"]) == 1:
+        limits = allowed_range(model.model_fields[fault["loc"][0]])
+        if limits:
+            return f"must be {limits}, not {fault['input']!r}"
+    return f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"

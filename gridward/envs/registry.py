@@ -63,7 +63,14 @@ class Task:
     pretrained: str | None = None
 
     def env_id(self, preset: str | None = None) -> str:
-        """The id of a preset. The default preset's has no suffix."""
+        """Name a preset's Gymnasium id.
+
+        Args:
+            preset: The preset's name. The default is the task's first, whose id has no suffix.
+
+        Returns:
+            An id such as `gridward/Repair-v0` or `gridward/Repair-Small-v0`.
+        """
         words = [self.name] if preset in (None, self.presets[0]) else [self.name, str(preset)]
         return f"gridward/{'-'.join(word.capitalize() for word in words)}-v0"
 
@@ -84,14 +91,23 @@ class Case:
     def changes(self) -> dict[str, Any]:
         """The parameters that differ from the preset's, as JSON values."""
         preset = make_case(self.task, self.preset).problem.model_dump(mode="json")
-        return {k: v for k, v in self.problem.model_dump(mode="json").items() if v != preset[k]}
+        values = self.problem.model_dump(mode="json")
+        return {name: value for name, value in values.items() if value != preset[name]}
 
     def dynamics(self, size: int) -> "Dynamics[Any]":
+        """Make the dynamics of `size` episodes of this problem."""
         return resolve_name(self.task.dynamics)(self.problem, size)
 
 
 def register(task: Task) -> None:
-    """Make a task known to Gridward, and its presets to `gymnasium.make` and `make_vec`."""
+    """Make a task known to Gridward, and its presets to `gymnasium.make` and `make_vec`.
+
+    Args:
+        task: The task. None of its parts is imported yet.
+
+    Raises:
+        GridwardError: If a task of that name is registered already.
+    """
     if task.name in TASKS:
         raise GridwardError(f"A task named {task.name!r} is registered already.")
     TASKS[task.name] = task
@@ -115,22 +131,25 @@ def resolve_path(place: str) -> Path:
 
 
 def get_task(name: str) -> Task:
+    """The registered task of this name. An unknown name raises a `GridwardError`."""
     if name not in TASKS:
         raise unknown("task", name, TASKS)
     return TASKS[name]
 
 
 def task_of(problem: "Problem") -> Task:
-    where = f"{type(problem).__module__}:{type(problem).__qualname__}"
+    """The registered task that has this problem's class."""
+    class_path = f"{type(problem).__module__}:{type(problem).__qualname__}"
     for task in TASKS.values():
-        if task.problem == where:
+        if task.problem == class_path:
             return task
-    raise GridwardError(f"No registered task has the problem class {where}.")
+    raise GridwardError(f"No registered task has the problem class {class_path}.")
 
 
 def make_case(
     task: str | Task | Case, preset: str | None = None, parameters: Mapping[str, Any] | None = None
 ) -> Case:
+    """Validate a task's preset with some parameters changed. A `Case` is returned as it is."""
     if isinstance(task, Case):
         return task
     task = task if isinstance(task, Task) else get_task(task)
@@ -141,5 +160,21 @@ def make_case(
 
 
 def make_problem(task: str, preset: str | None = None, **parameters: Any) -> "Problem":
-    """The validated, public description of a task: all that an agent may know beforehand."""
+    """Make a task's validated parameters, which are all that an agent may know beforehand.
+
+    Args:
+        task: The task's name.
+        preset: The preset's name. The default is the task's first.
+        **parameters: Values to use in place of the preset's. `gridward list TASK` describes them.
+
+    Returns:
+        The frozen problem, from which `make_agent` makes an agent.
+
+    Raises:
+        GridwardError: If the task, the preset or a parameter is not valid.
+
+    Example:
+        >>> make_problem("repair", "small", crews=2).crews
+        2
+    """
     return make_case(task, preset, parameters).problem

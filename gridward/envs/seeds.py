@@ -1,8 +1,8 @@
 """Seeds, and the random numbers that follow from them.
 
-An episode has a key of three 64-bit words: a 128-bit seed, and the count of resets since that seed
-was set. Its random numbers come from Philox, a counter-based generator, so they depend on the key
-alone.
+An episode has a key of three 64-bit words: the two halves of a 128-bit seed, and the count of
+resets since that seed was set. Its random numbers come from Philox, a counter-based generator, so
+they depend on the key alone.
 """
 
 import hashlib
@@ -14,23 +14,37 @@ import numpy as np
 from gridward.errors import require_range
 
 MAX_SEED = 2**128 - 1
-_FREE_BITS = 125
+# These are the positions of a key's words.
+SEED_LOW = 0
+SEED_HIGH = 1
+RESET_COUNT = 2
+
 Purpose = Literal["training", "validation", "evaluation", "agent"]
-# The top three bits. Seeds that people type, and those of unseeded envs, have zeros there.
+# A derived seed has its purpose's tag in its top three bits. Seeds that people type, and those of
+# unseeded envs, have zeros there, so they never meet a derived one.
 _TAGS = {"training": 1, "validation": 2, "evaluation": 3, "agent": 4}
+_UNTAGGED_BITS = 125
 
 
 def derive_seed(purpose: Purpose, seed: int, index: int) -> int:
-    """The `index`-th seed for one purpose. No two purposes ever share a seed."""
+    """The `index`-th seed for one purpose, by hashing. No two purposes ever share a seed."""
     digest = hashlib.blake2b(f"{purpose} {seed} {index}".encode(), digest_size=16).digest()
-    return _TAGS[purpose] << _FREE_BITS | int.from_bytes(digest) >> (128 - _FREE_BITS)
+    random_bits = int.from_bytes(digest) >> (128 - _UNTAGGED_BITS)
+    return _TAGS[purpose] << _UNTAGGED_BITS | random_bits
+
+
+def first_of_batch(seed: int) -> int:
+    """`seed` with its low 16 bits cleared, so that adding an env's index never reaches the tag."""
+    return seed >> 16 << 16
 
 
 def fresh_seed() -> int:
-    return secrets.randbits(_FREE_BITS - 1)
+    """An unpredictable seed for an env that was given none."""
+    return secrets.randbits(_UNTAGGED_BITS - 1)
 
 
 def first_key(seed: int) -> tuple[int, int, int]:
+    """The key of a seed's first episode."""
     require_range("seed", seed, 0, MAX_SEED)
     high, low = divmod(int(seed), 2**64)
     return low, high, 0
@@ -38,5 +52,6 @@ def first_key(seed: int) -> tuple[int, int, int]:
 
 def generator(key: np.ndarray) -> np.random.Generator:
     """The random numbers of the episode with this key."""
-    counter = np.array([0, 0, 0, key[2]], dtype=np.uint64)
-    return np.random.Generator(np.random.Philox(key=key[:2], counter=counter))
+    # The reset count is the counter's top word, so one episode's draws never reach the next's.
+    counter = np.array([0, 0, 0, key[RESET_COUNT]], dtype=np.uint64)
+    return np.random.Generator(np.random.Philox(key=key[:RESET_COUNT], counter=counter))

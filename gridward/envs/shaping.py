@@ -9,13 +9,28 @@ from gridward.errors import GridwardError
 
 
 class ExpectedCost(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Charges a risk's expected cost when it is run, in place of its real cost when it strikes.
+    """Replaces each realised failure cost by its expectation, to reduce variance.
 
-    Every policy keeps its mean return, with far less noise where failures are rare and dear. On a
-    task that does not tell luck from cost, this changes nothing.
+    Every policy keeps its mean return, with far less noise where failures are rare and costly. On
+    a task that does not work out expected costs, this changes nothing. Shaped rewards may draw on
+    hidden state, so they are for training only.
+
+    Args:
+        env: Any Gridward env.
+
+    Example:
+        >>> env = ExpectedCost(GridwardEnv("hardening"))
     """
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Step the env.
+
+        Args:
+            action: As for the env.
+
+        Returns:
+            What the env returns, with the shaped reward.
+        """
         observation, reward, terminated, truncated, info = self.env.step(action)
         env = self.unwrapped
         assert isinstance(env, GridwardEnv)
@@ -24,9 +39,16 @@ class ExpectedCost(gymnasium.Wrapper[Any, Any, Any, Any]):
 
 
 class ReliabilityReward(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Rewards each link of `scada` with its gain in Eq. 4a, in place of the demand saved.
+    """Rewards each link of `scada` with its gain in reliability, in place of the demand saved.
 
-    The reward needs no simulation, so make the env with `cascades=1`.
+    Reliability is Eq. 4a of Farhadi et al. It needs no simulation, so make the env with
+    `cascades=1` to save time.
+
+    Args:
+        env: An env of the `scada` task.
+
+    Raises:
+        GridwardError: If the env is another task's.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
@@ -35,7 +57,16 @@ class ReliabilityReward(gymnasium.Wrapper[Any, Any, Any, Any]):
             raise GridwardError("ReliabilityReward wraps only an env of the scada task.")
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Step the env.
+
+        Args:
+            action: As for the env.
+
+        Returns:
+            What the env returns, with the gain in reliability as the reward.
+        """
         env: Any = self.unwrapped
         before = env.dynamics.reliability.item()
         observation, _, terminated, truncated, info = self.env.step(action)
-        return observation, env.dynamics.reliability.item() - before, terminated, truncated, info
+        gain = env.dynamics.reliability.item() - before
+        return observation, gain, terminated, truncated, info

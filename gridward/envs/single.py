@@ -1,4 +1,4 @@
-"""The `gymnasium.Env` of every task: a batch of one."""
+"""The `gymnasium.Env` of every task, which is a batch of one episode."""
 
 from typing import Any
 
@@ -12,7 +12,28 @@ from gridward.envs.registry import Case, make_case
 
 
 class GridwardEnv(gymnasium.Env[Any, Any]):
-    """One task's env. `gymnasium.make(id, **parameters)` returns this, unwrapped."""
+    """One task's env. `gymnasium.make(id, **parameters)` returns this, unwrapped.
+
+    Args:
+        task: The task's name.
+        preset: The preset's name. The default is the task's first.
+        render_mode: `rgb_array`, or None for no pictures.
+        **parameters: Values to use in place of the preset's.
+
+    Attributes:
+        problem: The task's parameters, which are all that an agent may know beforehand.
+        dynamics: The episode's whole state, hidden parts included. It is not for agents.
+
+    Raises:
+        GridwardError: If the task, the preset, the render mode or a parameter is not valid.
+
+    Example:
+        >>> env = GridwardEnv("maintenance", weeks=1)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> terminated, info["cost"]
+        (True, 0.0)
+    """
 
     metadata = RENDER_METADATA
 
@@ -29,36 +50,67 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
         self.observation_space: gymnasium.Space[Any] = self.problem.observation_space()
         self.action_space = self.problem.action_space()
         self.dynamics = self.case.dynamics(1)
-        self._scale = self.problem.cost_scale
-        self._paid = 0.0
+        self._cost_scale = self.problem.cost_scale
+        self._previous_cost = 0.0
         self._running = False
-        self._choice = np.zeros((1, 1), dtype=np.int64)
-        self._choices = self.dynamics.mask.shape[1] if self.dynamics.actions.single else 0
+        self._discrete_action = np.zeros((1, 1), dtype=np.int64)
+        self._discrete_choices = self.dynamics.mask.shape[1] if self.dynamics.actions.single else 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: Fixes this episode's scenario, and those of later resets without a seed.
+            options: Gymnasium's argument. No task has options.
+
+        Returns:
+            The first observation, and an `info` that holds its `action_mask`.
+
+        Raises:
+            GridwardError: If the seed is not a whole number from 0 to 2**128 - 1.
+        """
         dynamics = self.dynamics
         dynamics.reset([seed])
         if seed is not None:
             super().reset(seed=int(seed))
-        self._paid, self._running = 0.0, True
+        self._previous_cost = 0.0
+        self._running = True
         mask = dynamics.actions.sampling_mask(dynamics.mask[0])
         return dynamics.observe_first(), {"action_mask": mask}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Take one action.
+
+        Args:
+            action: An element of the action space. A masked one is replaced by the task's
+                fallback, and is counted.
+
+        Returns:
+            The observation; the reward, which is the step's cost over `-problem.cost_scale`;
+            whether the episode has ended; False, as none is truncated; and `info`. That holds the
+            `action_mask`, and at the end also `cost`, `illegal_actions` and the task's metrics.
+
+        Raises:
+            GridwardError: If the action is outside the action space.
+            ResetNeeded: If no episode is running.
+        """
         if not self._running:
             raise ResetNeeded("No episode is running. Call reset() first.")
         dynamics = self.dynamics
-        if type(action) in (int, np.int64) and 0 <= action < self._choices:
-            actions = self._choice  # the common case, spared an array of its own
+        if type(action) in (int, np.int64) and 0 <= action < self._discrete_choices:
+            # This is the common case, and reusing one array makes it faster.
+            actions = self._discrete_action
             actions[0, 0] = action
         else:
             actions = dynamics.actions.as_rows([action], 1)
         dynamics.step(dynamics.all_rows, actions)
 
-        cost, done = dynamics.cost.item(), dynamics.done.item()
-        reward, self._paid = (self._paid - cost) / self._scale, cost
+        cost = dynamics.cost.item()
+        done = dynamics.done.item()
+        reward = (self._previous_cost - cost) / self._cost_scale
+        self._previous_cost = cost
         info: dict[str, Any] = {"action_mask": dynamics.actions.sampling_mask(dynamics.mask[0])}
         if done:
             self._running = False
@@ -67,8 +119,17 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
         return dynamics.observe_first(), reward, done, False, info
 
     def action_masks(self) -> np.ndarray:
-        """The legal choices as flat booleans, for MaskablePPO."""
+        """Give the mask in the form that MaskablePPO takes.
+
+        Returns:
+            One flat boolean array, which is true for each legal choice.
+        """
         return self.dynamics.mask[0].astype(bool)
 
     def render(self) -> Any:
+        """Draw the present state. The picture may show what the agent cannot see.
+
+        Returns:
+            RGB pixels of shape (720, 1280, 3), or None without a render mode.
+        """
         return picture(self.case, self.dynamics, 0) if self.render_mode else None
