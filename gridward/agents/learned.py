@@ -19,10 +19,13 @@ from gridward.envs.problem import Problem
 from gridward.envs.registry import get_task
 from gridward.errors import GridwardError
 
-Chooser = Callable[[Observation, np.ndarray], np.ndarray]  # a batch with its masks, to action rows
+# A batch policy takes a batch of observations with their flat masks, and gives a row of actions
+# for each.
+BatchPolicy = Callable[[Observation, np.ndarray], np.ndarray]
 
 
 def algorithm_class(algo: str) -> Any:
+    """The Stable-Baselines3 class of an algorithm, by its name in `gridward train`."""
     from sb3_contrib import MaskablePPO
     from stable_baselines3 import A2C, DQN, PPO
 
@@ -31,7 +34,7 @@ def algorithm_class(algo: str) -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Small networks run faster on one thread, and give the same numbers on any core count."""
+    """Run torch on one thread. Small networks are faster so, and the same on any core count."""
     before = torch.get_num_threads()
     if before == 1:
         yield
@@ -43,38 +46,46 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def best_slots(view: View[Any], actor: RowNetwork, sight: PolicyInput) -> np.ndarray:
+def best_slots(view: View[Any], actor: RowNetwork, policy_input: PolicyInput) -> np.ndarray:
     """Each actor's best legal slot, or for a Box every slot's score."""
     with torch.inference_mode():
-        scores = actor({name: torch.from_numpy(x) for name, x in sight.inputs.items()}).numpy()
+        tensors = {name: torch.from_numpy(array) for name, array in policy_input.inputs.items()}
+        scores = actor(tensors).numpy()
     if view.continuous:
         return scores
-    return np.where(sight.legal, scores.reshape(sight.legal.shape), -np.inf).argmax(axis=2)
+    return np.where(policy_input.legal, scores.reshape(policy_input.legal.shape), -np.inf).argmax(
+        axis=2
+    )
 
 
 def choose_shared(
     view: View[Any], actor: RowNetwork, observations: Observation, masks: np.ndarray
 ) -> np.ndarray:
-    sight = view.look(observations, masks)
-    return view.to_env(sight, best_slots(view, actor, sight))
+    """The batch policy of the shared network, which sees the task through a view."""
+    policy_input = view.look(observations, masks)
+    return view.to_env(policy_input, best_slots(view, actor, policy_input))
 
 
 def choose_plain(policy: Any, algo: str, observations: Observation, masks: np.ndarray) -> Any:
-    """For SB3's own network. It is shown the masks only if it trained with them."""
+    """The batch policy of SB3's own network. It is shown masks only if it trained with them."""
     extra = {"action_masks": masks} if algo == "maskable-ppo" else {}
     return policy.predict(observations, deterministic=True, **extra)[0].reshape(len(masks), -1)
 
 
 def plain_arguments(network: Mapping[str, Any]) -> dict[str, Any]:
+    """The `policy_kwargs` of SB3's own network, from a run's width and depth."""
     return {"net_arch": [network["width"]] * network["depth"], "activation_fn": torch.nn.Tanh}
 
 
 class LearnedAgent:
+    """A stored policy as an agent. A policy that cannot be loaded raises a `GridwardError`."""
+
     def __init__(self, stored: StoredPolicy, problem: Problem) -> None:
-        self._shape = problem.action_space().shape
+        self._action_shape = problem.action_space().shape
         try:
             with np.load(io.BytesIO(stored.weights), allow_pickle=False) as arrays:
                 weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
+            # Building a network draws random weights, which must not disturb the user's stream.
             with torch.random.fork_rng():
                 network, self._choose = _build(stored.description, problem)
             network.load_state_dict(weights)
@@ -93,23 +104,37 @@ class LearnedAgent:
         """The policy has no memory and no randomness."""
 
     def act(self, observation: Observation, mask: Mask) -> Any:
-        flat = np.hstack(mask) if isinstance(mask, tuple) else np.zeros(0) if mask is None else mask
+        batch = {name: table[None] for name, table in observation.items()}
         with one_thread():
-            rows = self._choose({name: x[None] for name, x in observation.items()}, flat[None])
-        return rows.reshape(self._shape or ())[()]
+            rows = self._choose(batch, _flat_mask(mask)[None])
+        # Indexing with () turns a Discrete action into a scalar, and leaves any other as it is.
+        return rows.reshape(self._action_shape or ())[()]
 
 
-def _build(description: Mapping[str, Any], problem: Problem) -> tuple[torch.nn.Module, Chooser]:
-    network, algo = description["network"], description["algo"]
+def _flat_mask(mask: Mask) -> np.ndarray:
+    if mask is None:
+        return np.zeros(0)
+    return np.hstack(mask) if isinstance(mask, tuple) else mask
+
+
+def _build(description: Mapping[str, Any], problem: Problem) -> tuple[torch.nn.Module, BatchPolicy]:
+    """The network that a `policy.json` describes, without its weights, and its batch policy."""
+    network = description["network"]
+    algo = description["algo"]
     if network["kind"] == "plain":
-        kind = algorithm_class(algo).policy_aliases["MultiInputPolicy"]
-        spaces = problem.observation_space(), problem.action_space()
-        policy = kind(*spaces, lambda _: 0.0, **plain_arguments(network))
+        policy_class = algorithm_class(algo).policy_aliases["MultiInputPolicy"]
+        policy = policy_class(
+            problem.observation_space(),
+            problem.action_space(),
+            lr_schedule=lambda _: 0.0,
+            **plain_arguments(network),
+        )
         return policy, partial(choose_plain, policy, algo)
     task = get_task(description["task"])
     view = find_view(task, network["view"])(problem)
     actor = RowNetwork(
         network["inputs"], view.per_row, view.extra, network["width"], network["depth"]
     )
-    view.look(*view.example())  # loads any compiled code before the clock runs
+    # This loads any compiled code now, so that the first decision is not charged for it.
+    view.look(*view.example())
     return actor, partial(choose_shared, view, actor)

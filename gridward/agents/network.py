@@ -9,10 +9,17 @@ Inputs = Mapping[str, Tensor]
 
 
 class RowNetwork(nn.Module):
-    """Gives `per_row` numbers for each row, and then `extra` for the whole.
+    """Message passing between linked rows, with one global node pooled by mean and maximum.
 
-    In each layer a row hears from the rows that it is linked to, and from a hub that holds the
-    status with the mean and the maximum over all rows. Reordering the rows reorders the outputs.
+    The global node, or hub, also holds the status. Reordering the rows reorders the outputs.
+    Stored policies hold the weights under these attributes' names, so those must not change.
+
+    Args:
+        shapes: The shapes of `rows`, `status` and perhaps `links`, without the batch's axis.
+        per_row: The number of outputs for each row. These come first in the result.
+        extra: The number of outputs that are worked out from the hub.
+        width: The number of hidden features of a row.
+        depth: The number of message-passing layers.
     """
 
     def __init__(
@@ -36,9 +43,11 @@ class RowNetwork(nn.Module):
 
     def forward(self, inputs: Inputs) -> Tensor:
         status = self.status(inputs["status"])
-        rows, status = (self.rows(inputs["rows"]) + status[:, None]).relu_(), status.relu()
+        rows = (self.rows(inputs["rows"]) + status[:, None]).relu_()
+        status = status.relu()
         links = inputs.get("links")
         if links is not None:
+            # Dividing by the root of the degree keeps a row with many links in range.
             links = links / links.sum(-1, keepdim=True).clamp(min=1).sqrt()
         for layer in self.layers:
             rows = layer(rows, _hub(rows, status), links)
@@ -49,6 +58,8 @@ class RowNetwork(nn.Module):
 
 
 class _Layer(nn.Module):
+    """A residual update of each row from itself, the hub, and the rows linked to it."""
+
     def __init__(self, width: int, linked: bool) -> None:
         super().__init__()
         self.own = nn.Linear(width, width, bias=False)
@@ -57,20 +68,21 @@ class _Layer(nn.Module):
         self.out = nn.Linear(width, width, bias=False)
 
     def forward(self, rows: Tensor, hub: Tensor, links: Tensor | None) -> Tensor:
-        heard = self.own(rows) + self.hub(hub)[:, None]
+        messages = self.own(rows) + self.hub(hub)[:, None]
         if self.linked and links is not None:
-            heard = heard + self.linked(links @ rows)
-        return rows + self.out(heard.relu_())
+            messages = messages + self.linked(links @ rows)
+        return rows + self.out(messages.relu_())
 
 
 def _hub(rows: Tensor, status: Tensor) -> Tensor:
+    """The global node: the status, beside the mean and the maximum over all rows."""
     if rows.shape[1] == 1:
         return torch.cat([status, rows[:, 0], rows[:, 0]], dim=1)
     return torch.cat([status, rows.mean(1), rows.max(1).values], dim=1)
 
 
 def _head(width: int, outputs: int) -> nn.Linear:
-    """Starts near zero, so that a new policy tries every action alike."""
+    """An output layer that starts near zero, so that a new policy tries every action alike."""
     head = nn.Linear(width, outputs)
     with torch.no_grad():
         head.weight *= 0.1

@@ -12,7 +12,15 @@ from gridward.envs.single import GridwardEnv
 
 @dataclass(frozen=True)
 class Episode:
-    """`seconds` is the agent's own time, planning at the start included."""
+    """The outcome of one episode.
+
+    Attributes:
+        cost: The cost, in the task's unit.
+        decisions: The number of actions that the agent took.
+        seconds: The agent's own time, with its planning at the start and without the env's time.
+        illegal_actions: The number of masked choices, each of which the fallback replaced.
+        metrics: The task's figures, with those of the agent's `report()` if it has one.
+    """
 
     cost: float
     decisions: int
@@ -30,32 +38,59 @@ def play(
     clairvoyant: bool = False,
     on_state: Callable[[GridwardEnv], None] | None = None,
 ) -> Episode:
-    """Play the episode of `seed`, calling `on_state` after the reset and after each step."""
+    """Play one episode.
+
+    Args:
+        env: The env to play in. It is reset first.
+        agent: The agent. It is reset too.
+        seed: Fixes the episode's scenario.
+        agent_seed: Seeds the agent's own randomness.
+        clairvoyant: Whether to show the agent the scenario, as a bound or an oracle needs.
+        on_state: Is called with the env after the reset, and after each step.
+
+    Returns:
+        The episode's cost, time and metrics.
+
+    Raises:
+        GridwardError: If the agent takes an action outside the action space.
+        ValueError: If a metric is not finite.
+
+    Example:
+        >>> from gridward.baselines import make_agent
+        >>> env = GridwardEnv("repair", "small")
+        >>> play(env, make_agent("rule", env.problem), seed=7).decisions
+        4
+    """
     observation, info = env.reset(seed=seed)
     began = time.perf_counter()
     agent.reset(agent_seed)
     if clairvoyant:
         bound: Any = agent
         if hasattr(bound, "relaxed_cost"):
+            # A relaxation breaks the env's rules, so it states its cost and does not play.
             cost = bound.relaxed_cost(env.dynamics.scenario(0))
             return Episode(cost, 1, time.perf_counter() - began, 0, bound.report())
         bound.foresee(env.dynamics.scenario(0))
-    seconds, decisions, done = time.perf_counter() - began, 0, False
-    while True:
-        if on_state:
-            on_state(env)
-        if done:
-            break
+    seconds = time.perf_counter() - began
+    decisions = 0
+    done = False
+    if on_state:
+        on_state(env)
+    while not done:
         began = time.perf_counter()
         action = agent.act(observation, info["action_mask"])
         seconds += time.perf_counter() - began
         observation, _, done, _, info = env.step(action)
         decisions += 1
+        if on_state:
+            on_state(env)
 
     del info["action_mask"]
-    cost, illegal = info.pop("cost"), info.pop("illegal_actions")
+    cost = info.pop("cost")
+    illegal = info.pop("illegal_actions")
+    agent_figures = agent.report() if hasattr(agent, "report") else {}
     # The env's figures go last, so that an agent cannot overwrite them.
-    figures = {**getattr(agent, "report", dict)(), **info}
+    figures = {**agent_figures, **info}
     metrics = {str(name): float(value) for name, value in figures.items()}
     if not all(map(math.isfinite, metrics.values())):
         raise ValueError(f"An episode's metrics must be finite, and are {metrics}.")

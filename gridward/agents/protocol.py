@@ -10,25 +10,48 @@ from gridward.envs.observations import Observation
 Kind = Literal[
     "random", "rule", "heuristic", "optimiser", "reference", "bound", "oracle", "learned", "custom"
 ]
-INFORMED = ("bound", "oracle")  # the kinds that are shown the scenario, and are never ranked
+INFORMED = ("bound", "oracle")  # These kinds are shown the scenario, and are never ranked.
 
 
 @runtime_checkable
 class Agent(Protocol):
-    """Made from a problem, an agent then sees observations and masks, and nothing else.
+    """What `play` and `compare` need of an agent. No class has to inherit from this.
 
-    It may also have `report() -> dict[str, float]`, whose figures join each episode's metrics.
-    An optimiser uses that to say that it ran out of time, and with what gap.
+    An agent is made from a problem, and then sees observations and masks, and nothing else. It may
+    also have `report() -> dict[str, float]`, whose figures join each episode's metrics. An
+    optimiser uses that to say that it ran out of time, and with what gap.
+
+    Example:
+        >>> class FirstLegal:
+        ...     def __init__(self, problem): ...
+        ...     def reset(self, seed): ...
+        ...     def act(self, observation, mask):
+        ...         return int(mask.argmax())
+        >>> isinstance(FirstLegal(None), Agent)
+        True
     """
 
     def reset(self, seed: int) -> None:
-        """Start an episode. `seed` is for the agent's own randomness, and is not the env's."""
+        """Start an episode.
+
+        Args:
+            seed: Seeds the agent's own randomness. It is not the env's seed.
+        """
 
     def act(self, observation: Observation, mask: Mask) -> Any:
-        """Choose an action. `mask` is `info["action_mask"]`."""
+        """Choose an action.
+
+        Args:
+            observation: The env's scaled observation. `problem.decode` gives it in real units.
+            mask: The env's `info["action_mask"]`.
+
+        Returns:
+            An element of the action space.
+        """
 
 
-def unhindered(problem: Any) -> str | None:
+def no_obstacle(problem: Any) -> str | None:
+    """The `obstacle` of an agent that can play any problem of its task."""
     return None
 
 
@@ -36,21 +59,28 @@ def unhindered(problem: Any) -> str | None:
 class Baseline:
     """A named way to make an agent for a problem.
 
-    The aliases `rule`, `reference` and `bound` name a task's first agent of that kind. An agent
-    of kind `bound` has `foresee(scenario)`, which is called after each `reset`. A relaxation
-    cannot play the env, and has `relaxed_cost(scenario)` and `report()` in its place. An `oracle`
-    has `foresee` too, but other agents may beat it.
-    `obstacle` says why the agent cannot play a problem, or gives None. `default` puts it in a
-    comparison that names no agents. A `stateless` agent keeps nothing about its episode, so one
-    can play many at once. `digest` changes whenever a stored agent does, and `training` says
-    whether a learned one began from `scratch` or by `imitation`.
+    An agent of kind `bound` has `foresee(scenario)`, which is called after each `reset`. A
+    relaxation cannot play the env, and has `relaxed_cost(scenario)` and `report()` in its place. An
+    `oracle` has `foresee` too, but other agents may beat it.
+
+    Attributes:
+        name: What users call the agent.
+        kind: What sort of agent it is. The aliases `rule`, `reference` and `bound` name a task's
+            first agent of that kind.
+        summary: One line that says what it does.
+        make: Makes the agent from a problem.
+        obstacle: Says why the agent cannot play a problem, or gives None if it can.
+        default: Whether it plays in a comparison that names no agents.
+        stateless: Whether it keeps nothing about its episode, so that one can play many at once.
+        digest: A hash that changes whenever a stored policy does.
+        training: How a learned policy began: from `scratch`, or by `imitation`.
     """
 
     name: str
     kind: Kind
     summary: str
     make: Callable[[Any], Agent]
-    obstacle: Callable[[Any], str | None] = unhindered
+    obstacle: Callable[[Any], str | None] = no_obstacle
     default: bool = True
     stateless: bool = False
     digest: str = ""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from gymnasium import spaces
 
 from gridward.agents.view import find_view
 from gridward.envs.problem import Problem
@@ -16,7 +17,7 @@ from gridward.errors import GridwardError
 from gridward.files import read_versioned, write_atomically, write_json
 
 POLICY_FORMAT = 1
-_FIELDS = {
+_REQUIRED_FIELDS = {
     "task": str,
     "algo": str,
     "network": dict,
@@ -28,7 +29,13 @@ _FIELDS = {
 
 @dataclass(frozen=True)
 class StoredPolicy:
-    """Held whole in memory, so that it can be sent to a machine that lacks the folder."""
+    """A policy's files, held in memory so that they can be sent to a machine without the folder.
+
+    Attributes:
+        folder: Where it was read from.
+        description: The content of `policy.json`.
+        weights: The bytes of `policy.npz`.
+    """
 
     folder: Path
     description: dict[str, Any]
@@ -36,10 +43,11 @@ class StoredPolicy:
 
     @classmethod
     def open(cls, folder: Path) -> Self:
+        """Read the policy in a folder. A missing or damaged file raises a `GridwardError`."""
         if not (folder / "policy.json").exists():
             raise GridwardError(f"{folder} holds no policy.json, so it is not a trained policy.")
         description = read_versioned(folder / "policy.json", POLICY_FORMAT)
-        for name, kind in _FIELDS.items():
+        for name, kind in _REQUIRED_FIELDS.items():
             if not isinstance(description.get(name), kind):
                 raise GridwardError(f"The policy in {folder} is damaged: it has no {name}.")
         try:
@@ -51,14 +59,16 @@ class StoredPolicy:
 
     @property
     def digest(self) -> str:
+        """A hash of the weights, by which a resumed comparison notices that they changed."""
         return hashlib.sha256(self.weights).hexdigest()[:16]
 
     @property
     def teacher(self) -> str | None:
+        """The agent that the policy imitated, or None if it learned from scratch."""
         return self.description["training"].get("imitate")
 
-    def misfit(self, task: Task, problem: Problem) -> str | None:
-        """Why the policy cannot play this problem, if it cannot."""
+    def shape_mismatch(self, task: Task, problem: Problem) -> str | None:
+        """Why the policy's network cannot take this problem's spaces, or None if it can."""
         if self.description["task"] != task.name:
             return f"it was trained on the task {self.description['task']}"
         if not self.description["network"].get("view"):
@@ -68,17 +78,18 @@ class StoredPolicy:
                     return f"it was trained with {name} {trained.get(name)}, and these are {wanted}"
         return None
 
-    def unsuited(self, task: Task, problem: Problem) -> str | None:
-        """`misfit`, or else why the policy would play this problem as if it were another."""
+    def problem_mismatch(self, task: Task, problem: Problem) -> str | None:
+        """Like `shape_mismatch`, but also for a changed parameter that the policy cannot see."""
         trained = self.description["problem"]
         for name, value in unseen_parameters(task, problem, self.description["network"]).items():
             if trained.get(name) != value:
-                value = value.get("name") if isinstance(value, dict) else value  # a grid
+                # A user's own grid is a dictionary, and its name is enough for the message.
+                value = value.get("name") if isinstance(value, dict) else value
                 return (
                     f"it was trained with {name} {trained.get(name)}, and cannot see that this is "
                     f"{value}. Train a policy on this problem"
                 )
-        return self.misfit(task, problem)
+        return self.shape_mismatch(task, problem)
 
 
 def shipped_policy(task: Task) -> StoredPolicy | None:
@@ -87,6 +98,7 @@ def shipped_policy(task: Task) -> StoredPolicy | None:
 
 
 def save_policy(folder: Path, description: dict[str, Any], weights: Mapping[str, Any]) -> None:
+    """Write a policy's two files. The description goes last, since it marks a whole policy."""
     content = io.BytesIO()
     np.savez_compressed(content, **weights)
     write_atomically(folder / "policy.npz", content.getvalue())
@@ -94,7 +106,10 @@ def save_policy(folder: Path, description: dict[str, Any], weights: Mapping[str,
 
 
 def unseen_parameters(task: Task, problem: Problem, network: Mapping[str, Any]) -> dict[str, Any]:
-    """A policy without a view has learned one problem, and can see no change to it."""
+    """The parameters whose change a policy would not notice, with their values.
+
+    A policy without a view has learned one problem, so for it that is all of them.
+    """
     if network["view"]:
         return problem.model_dump(
             mode="json", include=set(find_view(task, network["view"]).blind_to)
@@ -103,8 +118,11 @@ def unseen_parameters(task: Task, problem: Problem, network: Mapping[str, Any]) 
 
 
 def spaces_of(problem: Problem) -> dict[str, Any]:
+    """The shapes of a problem's observations and actions, as `policy.json` holds them."""
     shapes = {name: list(box.shape or ()) for name, box in problem.observation_space().items()}
-    space: Any = problem.action_space()
-    choices = getattr(space, "n", getattr(space, "nvec", None))
-    actions = {"box": list(space.shape)} if choices is None else np.asarray(choices).tolist()
+    space = problem.action_space()
+    if isinstance(space, spaces.Box):
+        actions: Any = {"box": list(space.shape)}
+    else:
+        actions = (space.n if isinstance(space, spaces.Discrete) else space.nvec).tolist()
     return {"observations": shapes, "actions": actions}

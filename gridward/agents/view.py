@@ -1,4 +1,9 @@
-"""How a policy looks at a task: as rows with the same features, however many there are."""
+"""Views, which turn a task's observations into the features that the shared network takes.
+
+A view gives a row of features for each line, crew or asset, and one status vector. The network
+then scores *slots*: `per_row` for each row, and `extra` for the whole. Each slot stands for one env
+action, such as "send the crew to this line" or "wait". So one policy fits any number of rows.
+"""
 
 from abc import ABC, abstractmethod
 from pkgutil import resolve_name
@@ -18,26 +23,44 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 P = TypeVar("P", bound=Problem)
-Seen = dict[str, np.ndarray]
+Seen = dict[str, np.ndarray]  # This is a batch of observations after `Problem.decode`.
 
 
 class Features(NamedTuple):
-    """For a batch of episodes. The policy scores `per_row` slots in each row, and then `extra`."""
+    """What a view works out for a batch of episodes.
 
-    rows: np.ndarray  # episodes, rows, features
-    status: np.ndarray  # episodes, features
-    actions: np.ndarray  # what each slot stands for, or -1; one list for all episodes, or each
-    links: np.ndarray | None = None  # episodes, rows, rows: which rows hear from which
-    sample_weight: np.ndarray | None = (
-        None  # how much each decision matters, which weighs its lesson
-    )
-    context: Any = None  # whatever the view's own `to_env` needs
+    Attributes:
+        rows: The features of each row, of shape (episodes, rows, features).
+        status: The features of the whole, of shape (episodes, features).
+        actions: The env action that each slot stands for, or -1 for none. Its shape is (slots,),
+            or (episodes, slots) if that differs between episodes.
+        links: The adjacency for message passing, of shape (episodes, rows, rows).
+        sample_weight: The weight of each episode's decision in the imitation loss.
+        context: Whatever the view's own `to_env` needs.
+    """
+
+    rows: np.ndarray
+    status: np.ndarray
+    actions: np.ndarray
+    links: np.ndarray | None = None
+    sample_weight: np.ndarray | None = None
+    context: Any = None
 
 
 class PolicyInput(NamedTuple):
-    inputs: dict[str, np.ndarray]  # the network's
-    actions: np.ndarray  # episodes, actors, slots
-    legal: np.ndarray  # the same shape
+    """A batch as a policy needs it. An *actor* is one dimension of the action, such as one UAV.
+
+    Attributes:
+        inputs: The network's inputs: `rows`, `status` and perhaps `links`.
+        actions: The env action that each slot stands for, of shape (episodes, actors, slots).
+        legal: Whether the mask allows each slot, in the same shape.
+        sample_weight: As in `Features`.
+        context: As in `Features`.
+    """
+
+    inputs: dict[str, np.ndarray]
+    actions: np.ndarray
+    legal: np.ndarray
     sample_weight: np.ndarray | None
     context: Any
 
@@ -46,15 +69,23 @@ class View(ABC, Generic[P]):
     """Turns observations into features. It may use the public problem, but solves nothing.
 
     The slots are shared evenly among the dimensions of a MultiDiscrete action. For a Box, a view
-    has its own `to_env`, `from_env` and `loss`. Stored policies depend on the features, so a
-    released view never changes: a better one is a new class with a new `id`, and the task lists
-    the old one among its `earlier_views`.
+    has its own `to_env`, `from_env` and `loss`.
+
+    Stored policies depend on the features, so a released view never changes. A better one is a new
+    class with a new `id`, and the task lists the old one among its `earlier_views`.
+
+    Attributes:
+        id: The name by which stored policies find the view, such as `repair-v1`.
+        per_row: The number of slots for each row.
+        extra: The number of slots that belong to no row.
+        blind_to: The parameters that change the best action, and that no feature shows. A shipped
+            policy refuses a problem in which they differ from those that it trained on.
     """
 
-    id: ClassVar[str]  # Stored policies name the view by this, as in `repair-v1`.
+    id: ClassVar[str]
     per_row: int
     extra: int
-    blind_to: ClassVar[tuple[str, ...]] = ()  # parameters that matter, and that no feature shows
+    blind_to: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, problem: P) -> None:
         self.problem = problem
@@ -64,20 +95,22 @@ class View(ABC, Generic[P]):
 
     @abstractmethod
     def features(self, seen: Seen, mask: np.ndarray) -> Features:
-        """`seen` is a batch of decoded observations, and `mask` their flat masks."""
+        """Work out the features of a batch of decoded observations, given their flat masks."""
 
     def look(self, observations: Observation, masks: np.ndarray) -> PolicyInput:
-        found, count = self.features(self.problem.decode(observations), masks), len(masks)
-        actions = np.broadcast_to(found.actions, (count, found.actions.shape[-1]))
-        actions = actions.reshape(count, self.actors, -1)
+        """Turn a batch of scaled observations and flat masks into what the policy needs."""
+        features = self.features(self.problem.decode(observations), masks)
+        episodes = len(masks)
+        actions = np.broadcast_to(features.actions, (episodes, features.actions.shape[-1]))
+        actions = actions.reshape(episodes, self.actors, -1)
         legal = actions >= 0
         if not self.continuous:
-            places = actions + self._space.offsets[:-1, None]
-            legal &= masks[np.arange(count)[:, None, None], places] > 0
-        inputs = {"rows": found.rows, "status": found.status}
-        if found.links is not None:
-            inputs["links"] = found.links.astype(np.float32)
-        return PolicyInput(inputs, actions, legal, found.sample_weight, found.context)
+            mask_columns = actions + self._space.offsets[:-1, None]
+            legal &= masks[np.arange(episodes)[:, None, None], mask_columns] > 0
+        inputs = {"rows": features.rows, "status": features.status}
+        if features.links is not None:
+            inputs["links"] = features.links.astype(np.float32)
+        return PolicyInput(inputs, actions, legal, features.sample_weight, features.context)
 
     def example(self) -> tuple[Observation, np.ndarray]:
         """The observation and the mask that open one episode, as a batch."""
@@ -85,20 +118,21 @@ class View(ABC, Generic[P]):
         dynamics.reset([0])
         return dynamics.observe(), dynamics.mask
 
-    def to_env(self, sight: PolicyInput, chosen: np.ndarray) -> np.ndarray:
+    def to_env(self, policy_input: PolicyInput, chosen: np.ndarray) -> np.ndarray:
         """Rows of env actions, from each actor's slot, or for a Box from every slot's score."""
-        chosen = chosen.reshape(len(sight.actions), self.actors, 1)
-        return np.take_along_axis(sight.actions, chosen, axis=2)[..., 0]
+        chosen = chosen.reshape(len(policy_input.actions), self.actors, 1)
+        return np.take_along_axis(policy_input.actions, chosen, axis=2)[..., 0]
 
-    def from_env(self, sight: PolicyInput, actions: np.ndarray) -> np.ndarray:
+    def from_env(self, policy_input: PolicyInput, actions: np.ndarray) -> np.ndarray:
         """A teacher's actions as labels: each actor's slot, or -1 where no legal one fits."""
-        matches = (sight.actions == actions[..., None]) & sight.legal
+        matches = (policy_input.actions == actions[..., None]) & policy_input.legal
         return np.where(matches.any(axis=2), matches.argmax(axis=2), -1)
 
     def loss(self, scores: "Tensor", label: "Tensor", legal: "Tensor") -> "Tensor":
-        """How far the network's scores are from the labels."""
-        chances = scores.view(legal.shape).masked_fill(~legal, -1e9).log_softmax(2)
-        return -(chances.gather(2, label.clamp(min=0)[..., None])[..., 0] * (label >= 0)).mean()
+        """The imitation loss: the cross-entropy of the teacher's slots among the legal ones."""
+        log_probabilities = scores.view(legal.shape).masked_fill(~legal, -1e9).log_softmax(2)
+        of_label = log_probabilities.gather(2, label.clamp(min=0)[..., None])[..., 0]
+        return -(of_label * (label >= 0)).mean()
 
 
 class FlatView(View[Problem]):
@@ -109,8 +143,9 @@ class FlatView(View[Problem]):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         sizes = [self._space.width] if self.continuous else np.diff(self._space.offsets)
+        # Every dimension gets as many slots as the largest has, and the spare ones are -1.
         slots = np.arange(max(sizes))
-        self._slots = np.where(slots < np.c_[sizes], slots, -1).ravel()
+        self._slots = np.where(slots < np.array(sizes)[:, None], slots, -1).ravel()
         self.per_row = len(self._slots)
 
     def features(self, seen: Seen, mask: np.ndarray) -> Features:
@@ -121,14 +156,18 @@ class FlatView(View[Problem]):
         row = np.hstack(scaled, dtype=np.float32)[:, None]
         return Features(row, np.zeros((len(mask), 1), np.float32), self._slots)
 
-    def to_env(self, sight: PolicyInput, chosen: np.ndarray) -> np.ndarray:
+    def to_env(self, policy_input: PolicyInput, chosen: np.ndarray) -> np.ndarray:
         box = self._space.space
         if isinstance(box, spaces.Box):
             return chosen.clip(box.low.ravel(), box.high.ravel())
-        return super().to_env(sight, chosen)
+        return super().to_env(policy_input, chosen)
 
-    def from_env(self, sight: PolicyInput, actions: np.ndarray) -> np.ndarray:
-        return actions.astype(np.float32) if self.continuous else super().from_env(sight, actions)
+    def from_env(self, policy_input: PolicyInput, actions: np.ndarray) -> np.ndarray:
+        return (
+            actions.astype(np.float32)
+            if self.continuous
+            else super().from_env(policy_input, actions)
+        )
 
     def loss(self, scores: "Tensor", label: "Tensor", legal: "Tensor") -> "Tensor":
         if self.continuous:
@@ -173,10 +212,10 @@ def _stored_name(path: str) -> str:
 
 
 def stack(*columns: ArrayLike) -> np.ndarray:
-    """Features side by side, on a new last axis. The first has the full shape."""
+    """Put features side by side on a new last axis. The others broadcast to the first's shape."""
     stacked = np.empty((*np.shape(columns[0]), len(columns)), dtype=np.float32)
-    for k, column in enumerate(columns):
-        stacked[..., k] = column
+    for index, column in enumerate(columns):
+        stacked[..., index] = column
     return stacked
 
 
@@ -186,5 +225,5 @@ def squash(values: np.ndarray) -> np.ndarray:
 
 
 def log(values: ArrayLike, floor: float = 0.01) -> np.ndarray:
-    """Makes products and ratios sums, which a small network learns far sooner. 1 gives about 0."""
+    """A scaled logarithm. It turns products and ratios into sums, which a network learns sooner."""
     return np.log(np.maximum(values, 0.0) + floor) / 2

@@ -23,6 +23,7 @@ _IMPORT_PATH = re.compile(r"[\w.]+:[\w.]+")
 
 
 def baselines_of(task: Task) -> tuple[Baseline, ...]:
+    """All of a task's named agents: `random`, the task's own, and `pretrained`."""
     return (_RANDOM, *(resolve_name(task.baselines) if task.baselines else ()), *_pretrained(task))
 
 
@@ -36,10 +37,17 @@ def names_of(task: Task) -> dict[str, Baseline]:
 
 
 def default_agents(case: Case) -> list[str]:
-    """`pretrained` is among them on the problem that it was trained for."""
-    ranked = case.preset == "ranked" and not case.changes
-    wanted = (b for b in baselines_of(case.task) if b.default or (ranked and b.kind == "learned"))
-    return [baseline.name for baseline in wanted if not baseline.obstacle(case.problem)]
+    """The agents of a comparison that names none.
+
+    `pretrained` is among them only on the problem that it was trained for.
+    """
+    is_plain_ranked = case.preset == "ranked" and not case.changes
+    return [
+        baseline.name
+        for baseline in baselines_of(case.task)
+        if baseline.default or (is_plain_ranked and baseline.kind == "learned")
+        if not baseline.obstacle(case.problem)
+    ]
 
 
 def find_agent(task: Task, problem: Problem, source: AgentSource) -> Baseline:
@@ -70,7 +78,24 @@ def find_agent(task: Task, problem: Problem, source: AgentSource) -> Baseline:
 
 
 def make_agent(source: AgentSource, problem: Problem) -> Agent:
-    """An agent for `problem`, from anything that `compare` accepts."""
+    """Make an agent for a problem.
+
+    Args:
+        source: A built-in agent's name or alias, a trained policy's folder, `module:callable`, or
+            a callable. The callable takes the problem, and gives an agent or a function of
+            observation and mask.
+        problem: The problem that the agent will play, such as `env.problem`.
+
+    Returns:
+        A new agent.
+
+    Raises:
+        GridwardError: If there is no such agent, or it cannot play this problem.
+
+    Example:
+        >>> from gridward import make_problem
+        >>> agent = make_agent("reference", make_problem("repair", "small"))
+    """
     return find_agent(task_of(problem), problem, source).make(problem)
 
 
@@ -85,6 +110,8 @@ def _import(path: str) -> Callable[[Any], Any]:
 
 
 def _custom(name: str, factory: Callable[[Any], Any]) -> Baseline:
+    """Wrap a user's callable, which is given the problem, as a named agent."""
+
     def make(problem: Problem) -> Agent:
         made = factory(problem)
         if isinstance(made, Agent):
@@ -107,12 +134,13 @@ def _learned_agent(policy: StoredPolicy, problem: Problem) -> Agent:
 
 
 def _learned(task: Task, policy: StoredPolicy) -> Baseline:
+    """Wrap a stored policy as an agent that is named after its folder."""
     return Baseline(
         str(policy.folder),
         "learned",
         "",
         partial(_learned_agent, policy),
-        partial(policy.misfit, task),
+        partial(policy.shape_mismatch, task),
         stateless=True,
         digest=policy.digest,
         training="imitation" if policy.teacher else "scratch",
@@ -121,6 +149,7 @@ def _learned(task: Task, policy: StoredPolicy) -> Baseline:
 
 @cache
 def _pretrained(task: Task) -> tuple[Baseline, ...]:
+    """The task's shipped policy, in a tuple that is empty if it has none."""
     policy = shipped_policy(task)
     if policy is None:
         return ()
@@ -129,7 +158,7 @@ def _pretrained(task: Task) -> tuple[Baseline, ...]:
         _learned(task, policy),
         name="pretrained",
         summary=f"The shipped policy, which {how} on ranked",
-        obstacle=partial(policy.unsuited, task),
+        obstacle=partial(policy.problem_mismatch, task),
         default=False,
     )
     return (shipped,)

@@ -25,20 +25,28 @@ class Checkpoints:
     """
 
     def __init__(self, run: Run) -> None:
-        self.saved_at, stored = time.perf_counter(), _read(run)
-        run.steps_done, run.history = stored.get("steps", 0), stored.get("history", [])
-        self._run, self._best, self.model = run, stored.get("best"), Model(run)
+        self.saved_at = time.perf_counter()
+        stored = _read(run)
+        run.steps_done = stored.get("steps", 0)
+        run.history = stored.get("history", [])
+        self._run = run
+        self._best_weights = stored.get("best")
+        self.model = Model(run)
         if stored:
             self.model.sb3.policy.load_state_dict(stored["weights"])
             self.model.sb3.policy.optimizer.load_state_dict(stored["optimiser"])
         self.validation = Validation(self.model.case, run.settings["validation_episodes"])
 
     def save(self, **notes: int) -> float:
-        """Returns the validation cost. `notes` join this checkpoint's entry in the history."""
-        run, policy = self._run, self.model.sb3.policy
+        """Validate the model and write a checkpoint, and return the validation cost.
+
+        `notes` join this checkpoint's entry in the run's history.
+        """
+        run = self._run
+        policy = self.model.sb3.policy
         cost = self.validation.policy_cost(self.model.choose)
         if run.best_cost is None or cost < run.best_cost:
-            self._best = self.model.weights()
+            self._best_weights = self.model.weights()
         run.steps_done = self.model.sb3.num_timesteps
         run.history.append({"steps": run.steps_done, "cost": cost} | notes)
         run.seconds += time.perf_counter() - self.saved_at
@@ -49,7 +57,7 @@ class Checkpoints:
             "history": run.history,
             "weights": policy.state_dict(),
             "optimiser": policy.optimizer.state_dict(),
-            "best": self._best,
+            "best": self._best_weights,
         }
         content = io.BytesIO()
         torch.save(checkpoint, content)
@@ -58,12 +66,14 @@ class Checkpoints:
         return cost
 
     def publish(self) -> None:
-        weights = {name: tensor.numpy() for name, tensor in (self._best or {}).items()}
+        """Write the best weights so far as the run's policy, and then `run.json`."""
+        weights = {name: tensor.numpy() for name, tensor in (self._best_weights or {}).items()}
         save_policy(self._run.folder, self.model.description(self._run), weights)
         self._run.save()
 
 
 def _read(run: Run) -> dict[str, Any]:
+    """The run's checkpoint, or an empty dictionary if the run has not begun."""
     path = run.folder / "checkpoint.pt"
     if not path.exists():
         if run.history:

@@ -12,8 +12,7 @@ from gridward.errors import GridwardError, unknown
 
 MAX_STEPS = 10**10
 _DEFAULT_SETTINGS = "gridward.train:settings/default.toml"
-# What each algorithm's Stable-Baselines3 class is given.
-_PPO = (
+_PPO_ARGUMENTS = (
     "n_steps",
     "batch_size",
     "n_epochs",
@@ -23,27 +22,33 @@ _PPO = (
     "clip_range",
     "normalize_advantage",
 )
+# These are the settings that each algorithm's Stable-Baselines3 class is given.
 ARGUMENTS = {
-    "maskable-ppo": _PPO,
-    "ppo": _PPO,
+    "maskable-ppo": _PPO_ARGUMENTS,
+    "ppo": _PPO_ARGUMENTS,
     "a2c": ("n_steps", "gamma", "gae_lambda", "ent_coef", "normalize_advantage"),
     "dqn": (
-        *("batch_size", "gamma", "buffer_size", "learning_starts", "gradient_steps"),
-        *("target_update_interval", "exploration_fraction"),
+        "batch_size",
+        "gamma",
+        "buffer_size",
+        "learning_starts",
+        "gradient_steps",
+        "target_update_interval",
+        "exploration_fraction",
     ),
 }
-Some = Annotated[Count, Field(ge=1, le=10**7)]
+PositiveCount = Annotated[Count, Field(ge=1, le=10**7)]
 Rate = Annotated[float, Field(gt=0, le=1)]
 
 
 class Settings(BaseModel):
-    """`settings/default.toml` says what each means."""
+    """The limits of every training setting. `settings/default.toml` says what each means."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     steps: Count = Field(ge=0, le=MAX_STEPS)
     envs: Count = Field(ge=1, le=4096)
-    checkpoints: Some
+    checkpoints: PositiveCount
     validation_episodes: Count = Field(ge=1, le=20_000)
     yardstick: Literal["reference", "rule"]
     expected_cost: bool
@@ -54,21 +59,21 @@ class Settings(BaseModel):
     learning_rate: Rate
     n_steps: Count = Field(ge=2, le=10**5)
     batch_size: Count = Field(ge=2, le=10**6)
-    n_epochs: Some
+    n_epochs: PositiveCount
     gamma: Chance
     gae_lambda: Chance
     ent_coef: float = Field(ge=0, le=10)
     clip_range: Rate
     normalize_advantage: bool
-    buffer_size: Some
-    learning_starts: Some
-    gradient_steps: Some
-    target_update_interval: Some
+    buffer_size: PositiveCount
+    learning_starts: PositiveCount
+    gradient_steps: PositiveCount
+    target_update_interval: PositiveCount
     exploration_fraction: Rate
     rounds: Count = Field(ge=1, le=1000)
-    lessons: Some
-    updates: Some
-    lesson_batch: Some
+    lessons: PositiveCount
+    updates: PositiveCount
+    lesson_batch: PositiveCount
     lesson_rate: Rate
     critic_share: Chance
 

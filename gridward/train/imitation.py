@@ -1,7 +1,7 @@
-"""Learning from another agent: cloning first, and then DAgger (Ross, Gordon and Bagnell, 2011).
+"""Imitation learning: behaviour cloning, and then DAgger (Ross, Gordon and Bagnell, 2011).
 
-In the first round the teacher plays. In the later ones the policy does, and the teacher says what
-it would have done in each state that the policy reaches.
+In the first round the teacher plays. In the later ones the policy plays, and the teacher labels
+each state that the policy reaches. After each round, the policy trains on all samples so far.
 """
 
 from collections.abc import Iterator
@@ -12,94 +12,112 @@ import torch
 
 from gridward.agents.learned import best_slots
 from gridward.agents.protocol import Baseline
-from gridward.agents.view import View
-from gridward.envs.seeds import derive_seed
+from gridward.agents.view import PolicyInput, View
+from gridward.envs.observations import Observation
+from gridward.envs.seeds import derive_seed, first_of_batch
 from gridward.train.model import Model
 from gridward.train.run import Run
 
-_SIDE_BY_SIDE = 16
-Lessons = dict[str, torch.Tensor]
+_BATCH_EPISODES = 16
+_MAX_GRADIENT_NORM = 1.0
+# These are the network's inputs, with `legal`, `label` and `sample_weight`, for many decisions.
+Samples = dict[str, torch.Tensor]
 
 
 def imitate(run: Run, model: Model, teacher: Baseline) -> Iterator[int]:
-    """Teach the rounds that the run has not had, yielding the count after each."""
+    """Train for the rounds that the run has not had, and yield the count of rounds after each."""
     assert model.view
-    settings, done = run.settings, run.rounds_done
-    seed = derive_seed("training", run.seed, -1 - done)
-    classroom = _Classroom(model, teacher, seed)
+    settings = run.settings
+    # The index is negative, so that it differs from those of reinforcement learning.
+    seed = derive_seed("training", run.seed, -1 - run.rounds_done)
+    collector = DaggerCollector(model, teacher, seed)
     optimiser = torch.optim.Adam(model.actor.parameters(), fused=True)
-    random, lessons = np.random.default_rng(seed), []
-    for number in range(done, settings["rounds"]):
-        lessons += classroom.collect(settings["lessons"], teacher_plays=number == 0)
-        known = {name: torch.cat([each[name] for each in lessons]) for name in lessons[0]}
-        lessons = [known]
-        sample_weight = known["sample_weight"].numpy().astype(float)
-        size = (settings["updates"], settings["lesson_batch"])
-        batches = torch.from_numpy(
-            random.choice(len(sample_weight), size, p=sample_weight / sample_weight.sum())
-        )
-        for update, drawn in enumerate(batches):
-            remaining = 1 - (number + update / len(batches)) / settings["rounds"]
-            optimiser.param_groups[0]["lr"] = settings["lesson_rate"] * remaining
+    random = np.random.default_rng(seed)
+    parts: list[Samples] = []
+    for round_index in range(run.rounds_done, settings["rounds"]):
+        parts += collector.collect(settings["lessons"], teacher_plays=round_index == 0)
+        dataset = {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
+        parts = [dataset]
+
+        weights = dataset["sample_weight"].numpy().astype(float)
+        shape = (settings["updates"], settings["lesson_batch"])
+        batches = torch.from_numpy(random.choice(len(weights), shape, p=weights / weights.sum()))
+        for update, indices in enumerate(batches):
+            share_left = 1 - (round_index + update / len(batches)) / settings["rounds"]
+            optimiser.param_groups[0]["lr"] = settings["lesson_rate"] * share_left
             optimiser.zero_grad()
-            batch = {name: values[drawn] for name, values in known.items()}
+            batch = {name: values[indices] for name, values in dataset.items()}
             model.view.loss(model.actor(batch), batch["label"], batch["legal"]).backward()
-            torch.nn.utils.clip_grad_norm_(model.actor.parameters(), 1.0)
+            torch.nn.utils.clip_grad_norm_(model.actor.parameters(), _MAX_GRADIENT_NORM)
             optimiser.step()
-        yield number + 1
+        yield round_index + 1
 
 
-class _Classroom:
-    """Training episodes side by side, each with a teacher. They carry on from round to round."""
+class DaggerCollector:
+    """Plays training episodes side by side, and has a teacher label every state.
+
+    The episodes carry on from one round to the next.
+    """
 
     def __init__(self, model: Model, teacher: Baseline, seed: int) -> None:
         assert model.view
         self._view: View[Any] = model.view
-        self._actor, self._seed = model.actor, seed
-        made = [
-            teacher.make(model.case.problem)
-            for _ in range(1 if teacher.stateless else _SIDE_BY_SIDE)
-        ]
-        self._teachers = made * (_SIDE_BY_SIDE // len(made))
-        self.dynamics = model.case.dynamics(_SIDE_BY_SIDE)
-        self.dynamics.reset([(seed >> 16 << 16) + row for row in range(_SIDE_BY_SIDE)])
-        self._resets = 0
-        self._reset(self.dynamics.all_rows)
+        self._actor = model.actor
+        self._seed = seed
+        problem = model.case.problem
+        if teacher.stateless:
+            self._teachers = [teacher.make(problem)] * _BATCH_EPISODES
+        else:
+            self._teachers = [teacher.make(problem) for _ in range(_BATCH_EPISODES)]
+        self.dynamics = model.case.dynamics(_BATCH_EPISODES)
+        self.dynamics.reset([first_of_batch(seed) + row for row in range(_BATCH_EPISODES)])
+        self._teacher_resets = 0
+        self._reset_teachers(self.dynamics.all_rows)
 
-    def collect(self, count: int, teacher_plays: bool) -> list[Lessons]:
-        view, dynamics, lessons = self._view, self.dynamics, []
-        for _ in range(0, count, _SIDE_BY_SIDE):
+    def collect(self, count: int, teacher_plays: bool) -> list[Samples]:
+        """Label at least `count` decisions, while the teacher or else the policy plays."""
+        view = self._view
+        dynamics = self.dynamics
+        collected = []
+        for _ in range(0, count, _BATCH_EPISODES):
             observations = dynamics.observe()
-            sight = view.look(observations, dynamics.mask)
-            advice = [
-                teacher.act(
-                    {name: table[row] for name, table in observations.items()},
-                    dynamics.actions.sampling_mask(dynamics.mask[row]),
-                )
-                for row, teacher in enumerate(self._teachers)
-            ]
-            advised = dynamics.actions.as_rows(advice, dynamics.size)
-            label = view.from_env(sight, advised)
-            lesson = sight.inputs | {"legal": sight.legal, "label": label}
-            lesson["sample_weight"] = (
-                np.ones(len(label)) if sight.sample_weight is None else sight.sample_weight
-            )
-            lessons.append({name: torch.from_numpy(values) for name, values in lesson.items()})
+            policy_input = view.look(observations, dynamics.mask)
+            teacher_actions = self._ask_teachers(observations)
+            collected.append(self._samples(policy_input, teacher_actions))
 
-            actions = (
-                advised
-                if teacher_plays
-                else view.to_env(sight, best_slots(view, self._actor, sight))
-            )
-            overruled = (actions != advised).any(axis=1)
+            if teacher_plays:
+                actions = teacher_actions
+            else:
+                actions = view.to_env(policy_input, best_slots(view, self._actor, policy_input))
+            overruled = (actions != teacher_actions).any(axis=1)
             dynamics.step(dynamics.all_rows, actions)
             # A teacher that was overruled forgets its plan, and starts afresh from what it sees.
-            self._reset(np.flatnonzero(overruled | dynamics.done))
+            self._reset_teachers(np.flatnonzero(overruled | dynamics.done))
             if dynamics.done.any():
                 dynamics.restart(np.flatnonzero(dynamics.done))
-        return lessons
+        return collected
 
-    def _reset(self, rows: np.ndarray) -> None:
+    def _ask_teachers(self, observations: Observation) -> np.ndarray:
+        """Each episode's teacher's action, with a row for each."""
+        dynamics = self.dynamics
+        actions = []
+        for row, teacher in enumerate(self._teachers):
+            observation = {name: table[row] for name, table in observations.items()}
+            mask = dynamics.actions.sampling_mask(dynamics.mask[row])
+            actions.append(teacher.act(observation, mask))
+        return dynamics.actions.as_rows(actions, dynamics.size)
+
+    def _samples(self, policy_input: PolicyInput, teacher_actions: np.ndarray) -> Samples:
+        label = self._view.from_env(policy_input, teacher_actions)
+        weight = policy_input.sample_weight
+        arrays = policy_input.inputs | {
+            "legal": policy_input.legal,
+            "label": label,
+            "sample_weight": np.ones(len(label)) if weight is None else weight,
+        }
+        return {name: torch.from_numpy(values) for name, values in arrays.items()}
+
+    def _reset_teachers(self, rows: np.ndarray) -> None:
         for row in rows:
-            self._resets += 1
-            self._teachers[row].reset(derive_seed("agent", self._seed, self._resets))
+            self._teacher_resets += 1
+            self._teachers[row].reset(derive_seed("agent", self._seed, self._teacher_resets))

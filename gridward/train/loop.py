@@ -17,14 +17,16 @@ from gridward.train.checkpoints import Checkpoints
 from gridward.train.imitation import imitate
 from gridward.train.run import Run
 
-CHECKPOINT_SECONDS = 120.0  # the most reinforcement learning that a kill can cost
+CHECKPOINT_SECONDS = 120.0  # A killed process loses at most this much reinforcement learning.
 COST_TAG = "validation/cost"
 
 
 def learn(run: Run, progress: bool) -> None:
     """Bring `run` to its end, from its checkpoint if it has one."""
     with one_thread(), unchecked_distributions():
-        checkpoints, yardstick = Checkpoints(run), run.settings["yardstick"]
+        checkpoints = Checkpoints(run)
+        # The yardstick is the agent whose validation cost is shown beside the policy's.
+        yardstick = run.settings["yardstick"]
         if run.yardstick_cost is None:
             with progress_bar(1, progress) as show:
                 show(0, f"Playing the {yardstick}")
@@ -55,7 +57,7 @@ def _imitate(run: Run, checkpoints: Checkpoints, progress: bool) -> None:
         for rounds in imitate(run, model, teacher):
             model.sb3.logger.record("imitation/cost", checkpoints.save(round=rounds))
             model.sb3.logger.dump(rounds)
-            show(rounds, f"Imitating {run.imitate}{_best(run)}")
+            show(rounds, f"Imitating {run.imitate}{_best_cost_note(run)}")
 
 
 def _reinforce(run: Run, checkpoints: Checkpoints, progress: bool) -> None:
@@ -63,32 +65,39 @@ def _reinforce(run: Run, checkpoints: Checkpoints, progress: bool) -> None:
         checkpoints.model.sb3.learn(
             run.steps - run.steps_done,
             _BetweenUpdates(run, checkpoints, show),
-            log_interval=1000 if run.algo == "dqn" else 1,  # DQN counts episodes, not rollouts
+            # DQN counts this interval in episodes, and the others count it in rollouts.
+            log_interval=1000 if run.algo == "dqn" else 1,
             reset_num_timesteps=False,
         )
 
 
 class _BetweenUpdates(BaseCallback):
+    """Before each rollout, this anneals the entropy bonus and saves a checkpoint if one is due."""
+
     def __init__(
         self, run: Run, checkpoints: Checkpoints, show: Callable[[int, str], None]
     ) -> None:
         super().__init__()
-        self._run, self._checkpoints, self._show = run, checkpoints, show
+        self._run = run
+        self._checkpoints = checkpoints
+        self._show = show
 
     def _on_step(self) -> bool:
         return True
 
     def _on_rollout_start(self) -> None:
-        run, steps = self._run, self.model.num_timesteps
-        # A cloned actor holds still until the critic can tell its good moves from its bad.
-        waiting = bool(run.imitate) and steps < run.settings["critic_share"] * run.steps
-        self._checkpoints.model.actor.requires_grad_(not waiting)
+        run = self._run
+        steps = self.model.num_timesteps
+        # A cloned actor is frozen at first, because an untrained critic would spoil it.
+        actor_frozen = bool(run.imitate) and steps < run.settings["critic_share"] * run.steps
+        self._checkpoints.model.actor.requires_grad_(not actor_frozen)
         model: Any = self.model
         model.ent_coef = run.settings["ent_coef"] * max(1 - steps / run.steps, 0.0)
-        due = steps - run.steps_done >= run.steps / run.settings["checkpoints"] and not waiting
+        steps_between_checkpoints = run.steps / run.settings["checkpoints"]
+        due = steps - run.steps_done >= steps_between_checkpoints and not actor_frozen
         if due or time.perf_counter() - self._checkpoints.saved_at > CHECKPOINT_SECONDS:
             self._save()
-        self._show(steps, f"Training{_best(run)}")
+        self._show(steps, f"Training{_best_cost_note(run)}")
 
     def _on_training_end(self) -> None:
         self._save()
@@ -99,16 +108,25 @@ class _BetweenUpdates(BaseCallback):
         self.logger.dump(self._run.steps_done)
 
 
-def _best(run: Run) -> str:
+def _best_cost_note(run: Run) -> str:
     return "" if run.best_cost is None else f", best validation cost {run.best_cost:,.5g}"
 
 
 @contextmanager
 def unchecked_distributions() -> Iterator[None]:
-    """torch checks every distribution's arguments, which takes longer than a small network does."""
-    before = torch.distributions.Distribution._validate_args
+    """Turn off torch's checks of distributions, which take longer than a small network does."""
+    before = _distributions_are_checked()
     torch.distributions.Distribution.set_default_validate_args(False)
     try:
         yield
     finally:
         torch.distributions.Distribution.set_default_validate_args(before)
+
+
+def _distributions_are_checked() -> bool:
+    """torch has no getter for this setting, so we see whether it refuses a bad argument."""
+    try:
+        torch.distributions.Normal(0.0, -1.0)
+    except ValueError:
+        return True
+    return False

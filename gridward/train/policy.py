@@ -19,46 +19,50 @@ from gridward.envs.sb3 import GridwardVecEnv
 
 
 class ViewedVecEnv(VecEnvWrapper):
-    """Its observations are a view's features, and its actions are that view's slots."""
+    """An env whose observations are a view's features, and whose actions are that view's slots."""
 
     venv: GridwardVecEnv
 
     def __init__(self, envs: GridwardVecEnv, view: View[Any]) -> None:
-        self.view, self._sight = view, view.look(*view.example())
-        shapes = {name: inputs.shape[1:] for name, inputs in self._sight.inputs.items()}
-        _, actors, slots = self._sight.actions.shape
+        self.view = view
+        self._policy_input = view.look(*view.example())
+        shapes = {name: inputs.shape[1:] for name, inputs in self._policy_input.inputs.items()}
+        _, actors, slots = self._policy_input.actions.shape
         action_space: spaces.Space[Any] = spaces.Discrete(slots)
         if view.continuous:
-            action_space = spaces.Box(-1e6, 1e6, (slots,))  # the view bounds them
+            # SB3 needs finite bounds, but it is the view that keeps actions within the env's.
+            action_space = spaces.Box(-1e6, 1e6, (slots,))
         elif actors > 1:
             action_space = spaces.MultiDiscrete([slots] * actors)
         tables: Any = {name: spaces.Box(-np.inf, np.inf, shape) for name, shape in shapes.items()}
         super().__init__(envs, spaces.Dict(tables), action_space)
 
     def reset(self) -> Observation:
-        return self._look(self.venv.reset())
+        return self._features(self.venv.reset())
 
     def step_async(self, actions: np.ndarray) -> None:
-        rows = self.view.to_env(self._sight, actions)
+        rows = self.view.to_env(self._policy_input, actions)
         self.venv.step_async(rows.reshape(self.num_envs, *self.venv.action_space.shape or ()))
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, done, infos = self.venv.step_wait()
-        return self._look(observations), rewards, done, infos
+        return self._features(observations), rewards, done, infos
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> Any:
         if method_name != "action_masks":
             return self.venv.env_method(method_name, *args, indices=indices, **kwargs)
-        return self._sight.legal.reshape(self.num_envs, -1)[list(self._get_indices(indices))]
+        return self._policy_input.legal.reshape(self.num_envs, -1)[list(self._get_indices(indices))]
 
-    def _look(self, observations: Any) -> Observation:
-        self._sight = self.view.look(observations, self.venv.action_masks())
-        return self._sight.inputs
+    def _features(self, observations: Any) -> Observation:
+        self._policy_input = self.view.look(observations, self.venv.action_masks())
+        return self._policy_input.inputs
 
 
-class _AsTheyAre(BaseFeaturesExtractor):
+class _IdentityExtractor(BaseFeaturesExtractor):
+    """Passes the inputs on unchanged, where SB3's own extractor would flatten them."""
+
     def __init__(self, space: spaces.Dict) -> None:
         super().__init__(space, features_dim=1)
 
@@ -67,11 +71,15 @@ class _AsTheyAre(BaseFeaturesExtractor):
 
 
 class _ActorAndCritic(nn.Module):
-    """Takes the place of SB3's `MlpExtractor`. Apart, the critic cannot disturb a cloned actor."""
+    """Takes the place of SB3's `MlpExtractor`.
+
+    The two share no weights, so that training the critic cannot disturb a cloned actor.
+    """
 
     def __init__(self, actor: RowNetwork, critic: RowNetwork) -> None:
         super().__init__()
-        self.actor, self.critic = actor, critic
+        self.actor = actor
+        self.critic = critic
 
     def forward(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
         return self.actor(inputs), self.critic(inputs)
@@ -83,8 +91,11 @@ class _ActorAndCritic(nn.Module):
         return self.critic(inputs)
 
 
-class _Shared:
-    """Its `policy_kwargs` are the view's `per_row` and `extra`, a `width` and a `depth`."""
+class _RowNetworkMixin:
+    """Makes an SB3 actor-critic policy use `RowNetwork`.
+
+    Its `policy_kwargs` are the view's `per_row` and `extra`, a `width` and a `depth`.
+    """
 
     action_net: Any
     value_net: Any
@@ -94,26 +105,30 @@ class _Shared:
     def __init__(
         self, *args: Any, per_row: int, extra: int, width: int, depth: int, **more: Any
     ) -> None:
-        self._sizes = (per_row, extra, width, depth)
+        self._per_row = per_row
+        self._extra = extra
+        self._width = width
+        self._depth = depth
         parent: Any = super()
-        parent.__init__(*args, features_extractor_class=_AsTheyAre, **more)
+        parent.__init__(*args, features_extractor_class=_IdentityExtractor, **more)
 
     def _build(self: Any, lr_schedule: Any) -> None:
         shapes = {name: box.shape for name, box in self.observation_space.items()}
-        actor = RowNetwork(shapes, *self._sizes)
+        actor = RowNetwork(shapes, self._per_row, self._extra, self._width, self._depth)
         without_links = {name: shapes[name] for name in ("rows", "status")}
-        self.mlp_extractor = _ActorAndCritic(
-            actor, RowNetwork(without_links, 0, 1, self._sizes[2], 1)
-        )
-        self.action_net = self.value_net = nn.Identity()
+        critic = RowNetwork(without_links, per_row=0, extra=1, width=self._width, depth=1)
+        self.mlp_extractor = _ActorAndCritic(actor, critic)
+        # The two networks have their own output layers, so SB3's are not needed.
+        self.action_net = nn.Identity()
+        self.value_net = nn.Identity()
         if isinstance(self.action_space, spaces.Box):
             self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
 
-class SharedPolicy(_Shared, MultiInputActorCriticPolicy):
-    """For PPO, on a Box."""
+class SharedPolicy(_RowNetworkMixin, MultiInputActorCriticPolicy):
+    """The shared network for PPO, on a Box action space."""
 
 
-class MaskableSharedPolicy(_Shared, MaskableMultiInputActorCriticPolicy):
-    """For MaskablePPO."""
+class MaskableSharedPolicy(_RowNetworkMixin, MaskableMultiInputActorCriticPolicy):
+    """The shared network for MaskablePPO, on discrete actions."""

@@ -22,29 +22,56 @@ def _versions() -> dict[str, str]:
 
 @dataclass
 class Run:
-    """`history` holds the steps and the mean validation cost at each checkpoint.
+    """A training run, as its `run.json` records it.
 
-    A checkpoint that ends a round of imitation has that `round` too.
+    Attributes:
+        folder: Where the run's files are. `compare` takes this as an agent.
+        task: The task's name.
+        preset: The preset's name.
+        parameters: The parameters that differ from the preset's.
+        algo: The reinforcement-learning algorithm.
+        imitate: The agent that the policy imitates first, if any.
+        seed: Seeds the weights and the training episodes.
+        steps: The env steps of reinforcement learning to reach.
+        settings: All training settings.
+        tuned: Those of the settings that the user gave.
+        steps_done: The env steps up to the last checkpoint.
+        seconds: The time spent so far, validation included.
+        yardstick_cost: The validation cost of the agent that the setting `yardstick` names.
+        history: The `steps` and the mean validation `cost` at each checkpoint. One that ends a
+            round of imitation has that `round` too.
+        versions: The versions of Gridward and its libraries when the run began.
     """
 
     folder: Path
     task: str
     preset: str
-    parameters: dict[str, Any]  # those that differ from the preset's
+    parameters: dict[str, Any]
     algo: str
     imitate: str | None
     seed: int
     steps: int
     settings: dict[str, Any]
-    tuned: dict[str, Any]  # the settings that the user gave
+    tuned: dict[str, Any]
     steps_done: int = 0
     seconds: float = 0.0
-    yardstick_cost: float | None = None  # of the reference or the rule, on the validation episodes
+    yardstick_cost: float | None = None
     history: list[dict[str, float]] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=_versions)
 
     @classmethod
     def open(cls, folder: PathLike) -> Self:
+        """Read a run.
+
+        Args:
+            folder: The run's folder.
+
+        Returns:
+            The run, as of its last checkpoint.
+
+        Raises:
+            GridwardError: If the folder holds no `run.json`, or one that is damaged or too new.
+        """
         path = Path(folder) / "run.json"
         if not path.exists():
             raise GridwardError(f"{folder} holds no run.json, so it is not a training run.")
@@ -56,19 +83,31 @@ class Run:
             raise GridwardError(f"{path} is damaged: {error}.") from error
 
     def save(self) -> None:
+        """Write `run.json` in the run's folder.
+
+        Raises:
+            GridwardError: If it cannot be written.
+        """
         stored = {"format": RUN_FORMAT} | asdict(self)
         del stored["folder"]
         write_json(self.folder / "run.json", stored)
 
     def case(self) -> Case:
+        """Rebuild what the run trains on.
+
+        Returns:
+            The run's task, preset and problem.
+        """
         return make_case(self.task, self.preset, self.parameters)
 
     @property
     def rounds_done(self) -> int:
+        """The number of finished rounds of imitation."""
         return sum("round" in entry for entry in self.history)
 
     @property
     def finished(self) -> bool:
+        """Whether the run has had all its rounds of imitation, and all its steps."""
         taught = not self.imitate or self.rounds_done >= self.settings["rounds"]
         return taught and self.steps_done >= self.steps
 

@@ -15,7 +15,7 @@ from gridward.files import PathLike, unused_folder
 from gridward.train.hyperparameters import ARGUMENTS, MAX_STEPS, tuned_settings
 from gridward.train.run import Run
 
-_LARGEST_ROLLOUT = 10**6  # steps held in memory at once
+_LARGEST_ROLLOUT = 10**6  # A rollout's steps are all held in memory at once.
 
 
 def train(
@@ -34,10 +34,30 @@ def train(
 ) -> Run:
     """Train a policy, and keep the checkpoint that does best on the validation episodes.
 
-    The defaults are `maskable-ppo` from scratch, the task's tuned settings, seed 0, and a new
-    folder under `runs/`. `imitate` names an agent to learn from first, and `settings` overrides
-    tuned ones. With `resume`, the run in `out` goes on from its last checkpoint. Whatever else is
-    given must then agree with that run, except that `steps` may grow.
+    Args:
+        task: The task's name.
+        preset: The preset's name. The default is the task's first.
+        algo: `maskable-ppo`, `ppo`, `a2c` or `dqn`. The default is `maskable-ppo`, or `ppo` where
+            actions are continuous.
+        imitate: An agent to learn from before reinforcement learning. The default is none.
+        steps: The env steps of reinforcement learning. The default is the task's tuned number.
+        seed: Seeds the weights and the training episodes. The default is 0.
+        settings: Training settings to use in place of the tuned ones, such as `{"width": 64}`.
+        out: The run's folder, which must be new or empty. The default is a new one under `runs/`.
+        resume: Whether the run in `out` goes on from its last checkpoint. Whatever else is given
+            must then agree with that run, except that `steps` may grow.
+        progress: Whether to show a progress bar.
+        **parameters: The task's parameters to use in place of the preset's.
+
+    Returns:
+        The finished run. `compare` takes its `folder` as an agent.
+
+    Raises:
+        GridwardError: If an argument is not valid, `out` is in use, or the run cannot resume.
+
+    Example:
+        >>> run = train("repair", "ranked", imitate="reference")  # doctest: +SKIP
+        >>> gridward.compare("repair", "ranked", agents=[run.folder, "reference"])  # doctest: +SKIP
     """
     if resume:
         if out is None:
@@ -51,8 +71,10 @@ def train(
 
 
 def carry_out(run: Run, progress: bool = False) -> Run:
+    """Save a checked run, and train it to its end."""
     run.save()
 
+    # The import waits until the run is checked and saved, because it loads torch.
     from gridward.train.loop import learn
 
     learn(run, progress)
@@ -71,27 +93,31 @@ def new_run(
     """A checked run that has not begun. Nothing is written."""
     require_range("seed", seed, 0, MAX_SEED)
     space = case.problem.action_space()
-    usual = "ppo" if isinstance(space, spaces.Box) else "maskable-ppo"
-    algo = algo or usual
+    default_algo = "ppo" if isinstance(space, spaces.Box) else "maskable-ppo"
+    algo = algo or default_algo
     if algo not in ARGUMENTS:
         raise unknown("algorithm", algo, ARGUMENTS)
     if algo == "dqn" and not isinstance(space, spaces.Discrete):
         raise GridwardError(f"dqn needs a Discrete action space, and this one is {space}.")
-    if algo == "maskable-ppo" and algo != usual:
+    if algo == "maskable-ppo" and algo != default_algo:
         raise GridwardError("maskable-ppo needs discrete actions. Use ppo or a2c.")
 
-    name, plain = case.task.name, {} if algo == usual else {"network": "plain"}
-    teaching = str(imitate) if imitate else None
-    settings = tuned_settings(case.task, algo, teaching, plain | dict(changes))
-    if settings["network"] != "plain" and algo != usual:
+    name = case.task.name
+    # The shared network trains only with the default algorithm, so the others take SB3's own.
+    network = {} if algo == default_algo else {"network": "plain"}
+    teacher_name = str(imitate) if imitate else None
+    settings = tuned_settings(case.task, algo, teacher_name, network | dict(changes))
+    if settings["network"] != "plain" and algo != default_algo:
         raise GridwardError(
-            f"On {name}, the {settings['network']} network trains with {usual}, not {algo}."
+            f"On {name}, the {settings['network']} network trains with {default_algo}, not {algo}."
         )
     if settings["envs"] * settings["n_steps"] > _LARGEST_ROLLOUT:
         raise GridwardError(f"envs times n_steps must be at most {_LARGEST_ROLLOUT:,}.")
     if imitate:
         if settings["network"] == "plain":
-            raise GridwardError(f"Imitation needs the shared network, which trains with {usual}.")
+            raise GridwardError(
+                f"Imitation needs the shared network, which trains with {default_algo}."
+            )
         teacher = find_agent(case.task, case.problem, imitate)
         if teacher.kind in INFORMED:
             raise GridwardError(f"{teacher.name} sees what no policy can, so it cannot teach one.")
@@ -104,16 +130,16 @@ def new_run(
         raise GridwardError(f"{folder} is in use. Choose another --out, or pass --resume.")
     changed = {key: settings[key] for key in changes if key in settings}
     return Run(
-        folder,
-        name,
-        case.preset,
-        case.changes,
-        algo,
-        teaching,
-        int(seed),
-        int(steps),
-        settings,
-        changed,
+        folder=folder,
+        task=name,
+        preset=case.preset,
+        parameters=case.changes,
+        algo=algo,
+        imitate=teacher_name,
+        seed=int(seed),
+        steps=int(steps),
+        settings=settings,
+        tuned=changed,
     )
 
 
@@ -126,13 +152,15 @@ def resumed_run(
 ) -> Run:
     """The run in `folder`, if all that is given agrees with it."""
     run = Run.open(folder)
-    asked, stored = make_case(run.task, run.preset, {**run.parameters, **parameters}), run.case()
-    pairs = [
+    stored = run.case().problem
+    asked = make_case(run.task, run.preset, {**run.parameters, **parameters}).problem
+    # Each check is a name, its value in the run, and the value that is now asked for.
+    checks = [
         (name, getattr(run, name), value) for name, value in given.items() if value is not None
     ]
-    pairs += [(name, run.settings.get(name), value) for name, value in settings.items()]
-    pairs += [(n, getattr(stored.problem, n), getattr(asked.problem, n)) for n in parameters]
-    for name, before, now in pairs:
+    checks += [(name, run.settings.get(name), value) for name, value in settings.items()]
+    checks += [(name, getattr(stored, name), getattr(asked, name)) for name in parameters]
+    for name, before, now in checks:
         if before != now:
             raise GridwardError(f"{folder} was started with {name} {before}, not {now}.")
     if steps is not None:

@@ -35,12 +35,38 @@ def sweep(
     progress: bool = False,
     **parameters: Any,
 ) -> list[Run]:
-    """`train` once per seed and combination of `settings`, in folders such as `gamma=0.9-seed-0`.
+    """Call `train` once for each seed and each combination of settings.
 
-    The runs are spread over `workers` processes, or the Ray cluster at `ray`, and come out the same
-    either way. With `resume`, finished runs in `out` are kept and the others go on.
+    The runs come out the same in one process, in several, or on a cluster.
+
+    Args:
+        task: The task's name.
+        preset: The preset's name. The default is the task's first.
+        seeds: The seeds to train with.
+        settings: For each training setting to vary, the values to try.
+        algo: As for `train`.
+        imitate: As for `train`.
+        steps: As for `train`.
+        workers: The number of processes to train in.
+        ray: The `host:port` of a Ray cluster to train on instead.
+        out: The folder that gets a folder for each run, such as `gamma=0.9-seed-0`. The default is
+            a new one under `runs/`.
+        resume: Whether to keep the finished runs in `out`, and go on with the others.
+        progress: Whether to show a progress bar.
+        **parameters: The task's parameters to use in place of the preset's.
+
+    Returns:
+        The finished runs, with the seed varying fastest.
+
+    Raises:
+        GridwardError: If an argument is not valid, or there are over 1,000 runs. Also if a run
+            fails, once the others have finished.
+
+    Example:
+        >>> runs = sweep("repair", seeds=[0, 1], settings={"width": [32, 64]})  # doctest: +SKIP
     """
-    case, options = make_case(task, preset, parameters), dict(settings or {})
+    case = make_case(task, preset, parameters)
+    options = dict(settings or {})
     count = len(seeds)
     for name, values in (("seeds", seeds), *options.items()):
         if isinstance(values, str) or not values or len(set(map(str, values))) < len(values):
@@ -69,10 +95,12 @@ def sweep(
 
 def carry_out_all(runs: Sequence[Run], pool: Pool, progress: bool) -> list[Run]:
     """Finish these runs. If one fails, the others are finished before that is raised."""
-    waiting, failures = [run for run in runs if not run.finished], []
+    waiting = [run for run in runs if not run.finished]
+    failures = []
     claim((run.folder / "run.json" for run in waiting), overwrite=True)
     jobs = (
-        (get_task(run.task), run, _read(run.folder) if pool.remote else None) for run in waiting
+        (get_task(run.task), run, _read_files(run.folder) if pool.remote else None)
+        for run in waiting
     )
     with progress_bar(len(waiting), progress and bool(waiting)) as show:
         show(0, "Training")
@@ -82,7 +110,8 @@ def carry_out_all(runs: Sequence[Run], pool: Pool, progress: bool) -> list[Run]:
                 if isinstance(outcome, str):
                     failures.append(f"{run.folder} failed: {outcome}")
                 else:
-                    for name in sorted(outcome, key="run.json".__eq__):  # that one goes last
+                    # `run.json` says that the run is finished, so it is written last.
+                    for name in sorted(outcome, key=lambda name: name == "run.json"):
                         write_atomically(run.folder / name, outcome[name])
                 show(done, "Training")
         except WorkerDied as error:
@@ -93,7 +122,11 @@ def carry_out_all(runs: Sequence[Run], pool: Pool, progress: bool) -> list[Run]:
 
 
 def _train(job: tuple[Task, Run, Files | None]) -> Files | str:
-    """Gives an error's message, or the files that the caller must write, being elsewhere."""
+    """Train one run in a worker.
+
+    A worker on another machine is sent the run's files, and sends back their new contents for the
+    caller to write. A local one writes them itself. A failure is returned as its message.
+    """
     task, run, files = job
     if task.name not in TASKS:
         register(task)
@@ -104,11 +137,12 @@ def _train(job: tuple[Task, Run, Files | None]) -> Files | str:
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
                 write_atomically(Path(folder, name), content)
-            return _read(carry_out(replace(run, folder=Path(folder))).folder)
+            return _read_files(carry_out(replace(run, folder=Path(folder))).folder)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 
 
-def _read(folder: Path) -> Files:
+def _read_files(folder: Path) -> Files:
+    """Every file under a folder, by its relative path."""
     paths = (path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridward.agents.learned import Chooser
+from gridward.agents.learned import BatchPolicy
 from gridward.agents.play import play
 from gridward.baselines.lookup import names_of
 from gridward.envs.registry import Case
@@ -11,15 +11,19 @@ from gridward.envs.single import GridwardEnv
 
 
 class Validation:
+    """A fixed set of episodes on which checkpoints are compared. It is the same for every run."""
+
     def __init__(self, case: Case, episodes: int) -> None:
         self.case = case
         self._seeds = [derive_seed("validation", 0, index) for index in range(episodes)]
-        self.dynamics = case.dynamics(episodes)
+        self._dynamics = case.dynamics(episodes)
 
-    def policy_cost(self, choose: Chooser) -> float:
-        dynamics = self.dynamics
+    def policy_cost(self, choose: BatchPolicy) -> float:
+        """A policy's mean cost, with all the episodes played side by side."""
+        dynamics = self._dynamics
         dynamics.reset(self._seeds)
-        while len(rows := np.flatnonzero(~dynamics.done)):
+        while not dynamics.done.all():
+            rows = np.flatnonzero(~dynamics.done)
             observations = {name: table[rows] for name, table in dynamics.observe().items()}
             actions = dynamics.fallback.copy()
             actions[rows] = choose(observations, dynamics.mask[rows])
@@ -27,9 +31,10 @@ class Validation:
         return float(dynamics.cost.mean())
 
     def baseline_cost(self, alias: str) -> float | None:
-        """None where the task has no such agent for this problem."""
+        """A named agent's mean cost, or None if the task has no such agent for this problem."""
         baseline = names_of(self.case.task).get(alias)
         if baseline is None or baseline.obstacle(self.case.problem):
             return None
-        env, agent = GridwardEnv(self.case), baseline.make(self.case.problem)
+        env = GridwardEnv(self.case)
+        agent = baseline.make(self.case.problem)
         return float(np.mean([play(env, agent, seed).cost for seed in self._seeds]))

@@ -43,30 +43,32 @@ def test_each_task_imitates_its_reference_and_then_fine_tunes(task, tmp_path):
 
 
 def test_dagger_labels_the_states_that_the_policy_reaches(tmp_path, monkeypatch):
-    def spy(classroom, count, teacher_plays):
-        lessons = collect(classroom, count, teacher_plays)
+    def spy(collector, count, teacher_plays):
+        lessons = collect(collector, count, teacher_plays)
         # The rule never maintains, and this policy always does.
-        maintained.append(int((classroom.dynamics.history["action"] == 1).sum()))
+        maintained.append(int((collector.dynamics.history["action"] == 1).sum()))
         return lessons
 
-    collect, maintained = imitation._Classroom.collect, []
-    monkeypatch.setattr(imitation._Classroom, "collect", spy)
+    collect, maintained = imitation.DaggerCollector.collect, []
+    monkeypatch.setattr(imitation.DaggerCollector, "collect", spy)
     monkeypatch.setattr(
-        imitation, "best_slots", lambda view, actor, sight: sight.legal[..., 1:].argmax(2) + 1
+        imitation,
+        "best_slots",
+        lambda view, actor, policy_input: policy_input.legal[..., 1:].argmax(2) + 1,
     )
     train("maintenance", "ranked", imitate="rule", steps=0, settings=QUICK, out=tmp_path)
     assert maintained[0] == 0 < maintained[1]
 
 
 def test_imitation_resumes_at_the_round_that_it_had_reached(tmp_path, monkeypatch):
-    def dies_in_the_second_round(classroom, count, teacher_plays):
+    def dies_in_the_second_round(collector, count, teacher_plays):
         if not teacher_plays:
             raise KeyboardInterrupt
-        return collect(classroom, count, teacher_plays)
+        return collect(collector, count, teacher_plays)
 
-    collect = imitation._Classroom.collect
+    collect = imitation.DaggerCollector.collect
     with monkeypatch.context() as patch:
-        patch.setattr(imitation._Classroom, "collect", dies_in_the_second_round)
+        patch.setattr(imitation.DaggerCollector, "collect", dies_in_the_second_round)
         with pytest.raises(KeyboardInterrupt):
             train("maintenance", imitate="rule", steps=0, settings=QUICK, out=tmp_path)
     killed = Run.open(tmp_path)
