@@ -8,7 +8,9 @@ from gridward.errors import GridwardError, MissingExtra
 
 
 def main() -> None:
-    sys.path.append(os.getcwd())  # so that `module:callable` finds the user's own files
+    """Run the command line. Bad input ends it with one line and exit code 2."""
+    # This lets `module:callable` find the user's own files.
+    sys.path.append(os.getcwd())
     try:
         app()
     except (GridwardError, MissingExtra) as error:

@@ -62,7 +62,7 @@ def demo(
     from gridward.eval.demo import demo_folder
 
     out = demo_folder(out)
-    _finish(
+    _print_comparison_and_failures(
         gridward.demo(out, steps=steps, episodes=episodes, seed=seed, progress=True), out, False
     )
 
@@ -87,7 +87,8 @@ def compare(
     json: options.Json = False,
 ) -> None:
     """Play agents on the same held-out episodes."""
-    with redirect_stdout(sys.stderr):  # whatever an agent prints
+    # Whatever an agent prints must stay out of the command's own output.
+    with redirect_stdout(sys.stderr):
         comparison = gridward.compare(
             task,
             preset,
@@ -102,7 +103,7 @@ def compare(
             progress=True,
             **options.parameters(task, preset, grid, config, set_),
         )
-    _finish(comparison, out, json)
+    _print_comparison_and_failures(comparison, out, json)
 
 
 app.command()(train.train)
@@ -158,7 +159,7 @@ def plan(
     """List what an agent does in one episode."""
     chosen = {"agent": agent, "seed": seed, "episode": episode}
     parameters: dict[str, Any] = chosen | options.parameters(task, preset, grid, config, set_)
-    _report(lambda: gridward.plan(task, preset, **parameters), out, overwrite, json)
+    _make_and_print_report(lambda: gridward.plan(task, preset, **parameters), out, overwrite, json)
 
 
 @app.command("fewest-uavs")
@@ -178,7 +179,9 @@ def fewest_uavs(
     from gridward.eval import fewest_uavs
 
     parameters = options.parameters("patrol", preset, grid, config, set_)
-    _report(lambda: fewest_uavs(preset, solver=solver, **parameters).report(), out, overwrite, json)
+    _make_and_print_report(
+        lambda: fewest_uavs(preset, solver=solver, **parameters).report(), out, overwrite, json
+    )
 
 
 @app.command()
@@ -194,7 +197,11 @@ def identify(
     found = gridward.identify_outages(
         grid, angles, unit=unit, noise_mw=noise_mw, max_outages=max_outages
     )
-    (printing.print_json if json else printing.print_identification)({"format": 1} | vars(found))
+    document = {"format": 1} | vars(found)
+    if json:
+        printing.print_json(document)
+    else:
+        printing.print_identification(document)
 
 
 @app.command()
@@ -204,7 +211,11 @@ def grid(
     json: options.Json = False,
 ) -> None:
     """Show a grid's flows and the load that it can deliver."""
-    (printing.print_json if json else printing.print_grid)(gridward.describe_grid(name, without))
+    document = gridward.describe_grid(name, without)
+    if json:
+        printing.print_json(document)
+    else:
+        printing.print_grid(document)
 
 
 @app.command()
@@ -216,7 +227,9 @@ def reproduce(
     json: options.Json = False,
 ) -> None:
     """Put the papers' figures beside ours. --out adds the plots."""
-    _report(lambda: gridward.reproduce(task, quick=quick, progress=True), out, overwrite, json)
+    _make_and_print_report(
+        lambda: gridward.reproduce(task, quick=quick, progress=True), out, overwrite, json
+    )
 
 
 @app.command()
@@ -231,7 +244,9 @@ def bench(
     """Measure speed and memory against their targets."""
     from gridward.studies.speed.bench import all_met
 
-    report = _report(lambda: gridward.bench(task, quick=quick, progress=True), out, overwrite, json)
+    report = _make_and_print_report(
+        lambda: gridward.bench(task, quick=quick, progress=True), out, overwrite, json
+    )
     if check and not all_met(report):
         raise typer.Exit(1)
 
@@ -257,35 +272,39 @@ def results(
         printing.print_json(report.to_dict())
     else:
         printing.print_report(report)
-    _name_report(out, json)
+    _print_report_path(out, json)
 
 
 app.add_typer(board.app, name="board")
 app.command()(board.submit)
 
 
-def _finish(comparison: "Comparison", out: Path | None, json: bool) -> None:
+def _print_comparison_and_failures(comparison: "Comparison", out: Path | None, json: bool) -> None:
+    """Print a comparison, and exit with 1 if one of its agents failed."""
     if json:
         printing.print_json(comparison.to_dict())
     else:
         printing.print_comparison(comparison)
-    _name_report(out, json)
+    _print_report_path(out, json)
     for failure in comparison.failures:
         print(f"Error: {failure['name']} failed: {failure['error']}", file=sys.stderr)
     if comparison.failures:
         raise typer.Exit(1)
 
 
-def _report(
+def _make_and_print_report(
     make: Callable[[], "Report"], out: Path | None, overwrite: bool, json: bool
 ) -> "Report":
+    """Check that `out` can be written, and then make the report, save it and print it."""
     from gridward.eval import Report
     from gridward.files import claim
 
     claim(Report.paths(out) if out else (), overwrite)
     with redirect_stdout(sys.stderr):
         report = make()
-    try:  # a closed pipe must not lose the files, nor a full disk the figures
+    # The files are saved even if the output is closed, and the figures are printed even if the
+    # disk is full.
+    try:
         if out:
             report.save(out, overwrite)
     finally:
@@ -293,10 +312,10 @@ def _report(
             printing.print_json(report.to_dict())
         else:
             printing.print_report(report)
-    _name_report(out, json)
+    _print_report_path(out, json)
     return report
 
 
-def _name_report(out: Path | None, json: bool) -> None:
+def _print_report_path(out: Path | None, json: bool) -> None:
     if out:
         print(f"\nThe report is {out / 'report.html'}", file=sys.stderr if json else sys.stdout)

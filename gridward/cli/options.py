@@ -34,7 +34,7 @@ ReportFolder = Annotated[Path | None, Option(help="Write JSON, CSV and HTML to t
 def parameters(
     task: str, preset: str | None, grid: str | None, config: Path | None, pairs: list[str] | None
 ) -> dict[str, Any]:
-    """The checked parameters. `--grid` and `--set` override `--config`."""
+    """Merge and check a task's parameters. `--grid` and `--set` override `--config`."""
     from gridward.config import read_config
     from gridward.envs.registry import make_case
 
@@ -45,10 +45,14 @@ def parameters(
         found["grid"] = grid
     found = (read_config(config) if config else {}) | found
     problem: Any = make_case(task, preset, found).problem
-    return found | ({"grid": problem.grid} if "grid" in found else {})  # so that it is read once
+    if "grid" in found:
+        # Passing on the loaded grid saves reading its file a second time.
+        found["grid"] = problem.grid
+    return found
 
 
 def assignments(flag: str, pairs: list[str] | None) -> dict[str, str]:
+    """Split the KEY=VALUE arguments of a repeated flag."""
     found = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))
@@ -61,7 +65,7 @@ def assignments(flag: str, pairs: list[str] | None) -> dict[str, str]:
 
 
 def value_of(text: str) -> Any:
-    """JSON if it can be, and else the text itself."""
+    """Read text as JSON if it is that, and otherwise keep it as text."""
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

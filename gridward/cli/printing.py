@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from gridward.eval.report import Listing
 
 _PIPE_WIDTH = 140
-_WRAP_BEYOND = 36  # a longer cell may take several lines
+_WRAP_BEYOND = 36  # A longer cell may take several lines.
+_COLUMN_GAP = 2
 
 
 def _console() -> Console:
@@ -34,35 +35,50 @@ def print_heading(title: str, summary: str) -> None:
 
 
 def print_table(listing: "Listing") -> None:
+    """Print a table. One that is too wide for the terminal is split into several."""
     console = _console()
-    headings, numeric, text = list(listing.columns), listing.numeric, listing.text
+    headings = list(listing.columns)
+    is_numeric = listing.numeric
+    cells = listing.text
     widths = [
-        max(*map(len, heading.split()), *(min(len(row[k]), _WRAP_BEYOND) for row in text), 0)
-        for k, heading in enumerate(headings)
+        _least_width(heading, [row[column] for row in cells])
+        for column, heading in enumerate(headings)
     ]
     console.print()
     console.print(listing.title, style="bold")
-    for number, block in enumerate(_blocks(widths, console.width)):
+    for number, group in enumerate(_column_groups(widths, console.width)):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for k in block:
-            justify: Any = "right" if numeric[k] else "left"
-            heading = textwrap.fill(headings[k], max(widths[k], 1))
-            table.add_column(heading, justify=justify, overflow="fold", min_width=widths[k])
-        for row in text:
-            table.add_row(*(row[k] for k in block))
-        console.print(*([""] if number else []), table)
+        for column in group:
+            table.add_column(
+                textwrap.fill(headings[column], max(widths[column], 1)),
+                justify="right" if is_numeric[column] else "left",
+                overflow="fold",
+                min_width=widths[column],
+            )
+        for row in cells:
+            table.add_row(*(row[column] for column in group))
+        if number > 0:
+            console.print()
+        console.print(table)
     if listing.note:
         console.print(listing.note, style="dim")
 
 
-def _blocks(widths: list[int], room: int) -> list[list[int]]:
+def _least_width(heading: str, cells: list[str]) -> int:
+    """A column holds its heading's longest word, and its longest cell unless that may wrap."""
+    words = [len(word) for word in heading.split()]
+    return max(words + [min(len(cell), _WRAP_BEYOND) for cell in cells], default=0)
+
+
+def _column_groups(widths: list[int], terminal_width: int) -> list[list[int]]:
     """Columns in groups that fit the terminal. Each group starts with the first column."""
-    blocks = [[0]]
-    for k in range(1, len(widths)):
-        if len(blocks[-1]) > 1 and sum(widths[j] + 2 for j in blocks[-1]) + widths[k] > room:
-            blocks.append([0])
-        blocks[-1].append(k)
-    return blocks
+    groups = [[0]]
+    for column in range(1, len(widths)):
+        used = sum(widths[earlier] + _COLUMN_GAP for earlier in groups[-1])
+        if len(groups[-1]) > 1 and used + widths[column] > terminal_width:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
 
 
 def print_report(report: "Report") -> None:
@@ -81,42 +97,45 @@ def print_comparison(comparison: "Comparison") -> None:
 
 
 def print_grid(grid: dict[str, Any]) -> None:
+    """Print the document that `describe_grid` gives."""
     from gridward.eval.report import Listing
 
+    islands = "1 island" if grid["islands"] == 1 else f"{grid['islands']} islands"
     print_heading(
-        f"{grid['name']}: {grid['buses']} buses, {len(grid['branches'])} branches, "
-        f"{grid['islands']} island{'s' * (grid['islands'] > 1)}",
+        f"{grid['name']}: {grid['buses']} buses, {len(grid['branches'])} branches, {islands}",
         f"DC flow can deliver {grid['served_mw']:,.1f} of {grid['load_mw']:,.1f} MW.",
     )
-    rows = [
-        (b["name"], str(b["from"]), *flow, b["rating_mw"], b["length_km"])
-        for b in grid["branches"]
-        for flow in [
-            (b["flow_mw"], abs(b["flow_mw"]) / b["rating_mw"]) if b["in_service"] else ("out", None)
-        ]
-    ]
+    rows = []
+    for branch in grid["branches"]:
+        flow = branch["flow_mw"] if branch["in_service"] else "out"
+        rating = branch["rating_mw"]
+        loading = abs(branch["flow_mw"]) / rating if branch["in_service"] else None
+        rows.append(
+            (branch["name"], str(branch["from"]), flow, loading, rating, branch["length_km"])
+        )
     columns = {"Branch": "", "From": "", "Flow (MW)": ",.1f", "Loading": ".0%"}
     columns |= {"Rating (MW)": "", "Length (km)": ",.1f"}
     print_table(Listing("Flows at the case's own dispatch", columns, rows))
     print()
-    for label, said in (
+    for label, sentences in (
         ("Read", [grid["read"]]),
         ("Derived", grid["derived"]),
         ("Ignored", grid["ignored"]),
     ):
-        _console().print(f"{label}: {' '.join(said) or 'Nothing.'}")
+        _console().print(f"{label}: {' '.join(sentences) or 'Nothing.'}")
 
 
 def print_identification(found: dict[str, Any]) -> None:
+    """Print the fields of what `identify_outages` gives."""
     from gridward.eval.report import Listing
 
-    print_heading(
-        f"Most probably out: {', '.join(found['lines']) or 'no line'}",
+    summary = (
         f"That leaves {found['residual_mw']:.3g} MW a bus unexplained, with noise of "
         f"{found['noise_mw']:.3g} MW."
-        + " The grid is too wide to weigh every line, so this is approximate."
-        * found["approximate"],
     )
+    if found["approximate"]:
+        summary += " The grid is too wide to weigh every line, so this is approximate."
+    print_heading(f"Most probably out: {', '.join(found['lines']) or 'no line'}", summary)
     if found["probabilities"]:
         print_table(
             Listing(

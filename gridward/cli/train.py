@@ -43,10 +43,15 @@ def train(
     from gridward.train import sweep, train
 
     settings = {key: _values(text) for key, text in options.assignments("--tune", tune).items()}
-    common: dict[str, Any] = {"algo": algo, "imitate": imitate, "steps": steps, "out": out}
-    common |= {"resume": resume, "progress": True} | options.parameters(
-        task, preset, grid, config, set_
-    )
+    common: dict[str, Any] = {
+        "algo": algo,
+        "imitate": imitate,
+        "steps": steps,
+        "out": out,
+        "resume": resume,
+        "progress": True,
+        **options.parameters(task, preset, grid, config, set_),
+    }
     if seeds is not None and seed is not None:
         raise GridwardError("Give --seed or --seeds, not both.")
     several = seeds is not None or any(len(values) > 1 for values in settings.values())
@@ -73,7 +78,8 @@ def record(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write an agent's episodes as a Minari dataset."""
-    with redirect_stdout(sys.stderr):  # whatever an agent prints
+    # Whatever an agent prints must stay out of the command's own output.
+    with redirect_stdout(sys.stderr):
         dataset = gridward.record(
             task,
             preset,
@@ -98,7 +104,7 @@ def _print_run(run: "Run") -> None:
 
     start = f"after imitating {run.imitate}" if run.imitate else "from scratch"
     print(f"Trained {run.algo} {start}: {run.steps_done:,} steps, {run.seconds:,.0f} s.")
-    print(f"Validation cost is {show(run.best_cost)} {run.case().task.unit}{_yardstick(run)}.")
+    print(f"Validation cost is {show(run.best_cost)} {run.case().task.unit}{_yardstick_note(run)}.")
     if not run.imitate and (teacher := _shipped_teacher(run.task)):
         print(f"On ranked, this task's best policy came from --imitate {teacher}.")
     print(f"The policy is in {run.folder}. Give that folder to `gridward compare --agents`.")
@@ -110,7 +116,7 @@ def _print_sweep(runs: list["Run"]) -> None:
     columns = {"Folder": "", f"Validation cost ({runs[0].case().task.unit})": "", "Seconds": ",.0f"}
     rows = [(str(run.folder), run.best_cost, run.seconds) for run in runs]
     start = f"after imitating {runs[0].imitate}" if runs[0].imitate else "from scratch"
-    note = f"Lower is better{_yardstick(runs[0])}."
+    note = f"Lower is better{_yardstick_note(runs[0])}."
     printing.print_table(Listing(f"Trained {start}", columns, rows, note))
 
 
@@ -122,7 +128,7 @@ def _shipped_teacher(task: str) -> str | None:
     return policy.teacher if policy else None
 
 
-def _yardstick(run: "Run") -> str:
+def _yardstick_note(run: "Run") -> str:
     from gridward.eval.report import show
 
     if run.yardstick_cost is None:

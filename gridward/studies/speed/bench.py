@@ -14,28 +14,48 @@ from gridward.studies.speed.measures import Target
 
 
 def bench(task: str | None = None, *, quick: bool = False, progress: bool = False) -> Report:
-    """Measure one task, or all, and check the targets.
+    """Measure speed and memory, and check them against their targets.
 
-    `quick` gives rough figures sooner, and leaves out memory, large grids and the optimisers.
+    Args:
+        task: The task's name. The default is every task.
+        quick: Whether to give rough figures sooner. It leaves out memory, large grids and the
+            optimisers.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A report whose last table says which targets are met.
+
+    Raises:
+        GridwardError: If the task is unknown.
+
+    Example:
+        >>> bench("repair", quick=True).save("runs/bench")  # doctest: +SKIP
     """
     tasks = [get_task(task)] if task else list(TASKS.values())
     seconds = 0.05 if quick else 1.0
     sections = [steps.envs, steps.peers, footprint.start_and_training]
-    sections += [] if quick else [footprint.memory, scale.large_grid, solvers.episodes]
-    tables, targets = [], []
+    if not quick:
+        sections += [footprint.memory, scale.large_grid, solvers.episodes]
+    tables = []
+    targets = []
     with progress_bar(len(sections) + 1, progress) as show:
         for done, section in enumerate(sections):
             show(done, f"Measuring {section.__name__.replace('_', ' ')}")
             table, found = section(tasks, seconds)
-            tables += [table] if table.rows else []
+            if table.rows:
+                tables.append(table)
             targets += found
         show(len(sections), "Checking each task's targets")
         targets = _own_targets(tasks, seconds) + targets
         show(len(sections) + 1, "Measured")
 
+    # Targets that belong to no task come first, and the others follow in the tasks' order.
     order = [each.name for each in tasks]
     targets.sort(key=lambda pair: order.index(pair[0]) if pair[0] in order else -1)
-    rows = [(name, t.name, t.measured, t.side, t.limit, t.met, t.method) for name, t in targets]
+    rows = [
+        (owner, target.name, target.measured, target.side, target.limit, target.met, target.method)
+        for owner, target in targets
+    ]
     columns = dict.fromkeys(("Task", "Figure", "Measured", "Must be", "Target", "Met", "From"), "")
     return Report(
         "Speed and memory",
@@ -51,6 +71,7 @@ def all_met(report: Report) -> bool:
 
 
 def _own_targets(tasks: list[Task], seconds: float) -> list[tuple[str, Target]]:
+    """Run each task's own benchmark, and pair each target with its task's name."""
     return [
         (task.name, target)
         for task in tasks

@@ -21,42 +21,55 @@ from gridward.studies.speed.measures import (
 )
 
 SOAK_STEPS = 10**6
+# These envs solve no power flow in a step, so they must take a small share of training.
 _LIGHT_ENVS = ("maintenance", "hardening", "patrol", "outage")
 # A million steps of these two on `ranked` would take a quarter of an hour each.
-_SOAKED: dict[str, tuple[str, dict[str, Any]]] = {
+_SOAK_PROBLEMS: dict[str, tuple[str, dict[str, Any]]] = {
     "restoration": ("paper", {}),
     "scada": ("ranked", {"cascades": 1}),
 }
 
 
 def start_and_training(tasks: list[Task], seconds: float) -> Section:
-    repeats, rows = 3 if seconds >= 1 else 1, list[list[Cell]]()
-    helped = _seconds_to_run(repeats, "-m", "gridward", "--help")
-    targets = [("all", Target("gridward --help, seconds", helped, "at most", 0.5, "a new process"))]
+    """Measure how long a new process takes to start, and the env's share of training time."""
+    is_quick = seconds < 1
+    repeats = 1 if is_quick else 3
+    help_seconds = _seconds_to_run(repeats, "-m", "gridward", "--help")
+    help_target = Target("gridward --help, seconds", help_seconds, "at most", 0.5, "a new process")
+    targets = [("all", help_target)]
+    rows: list[list[Cell]] = []
+    script = "import gymnasium, gridward; gymnasium.make({!r})"
     for task in tasks:
-        script = "import gymnasium, gridward; gymnasium.make({!r})"
-        ids = map(task.env_id, task.presets if repeats > 1 else task.presets[:1])
-        start, env_id = max((_seconds_to_run(repeats, "-c", script.format(i)), i) for i in ids)
-        share, speed = _training(task, seconds)
-        rows.append([task.name, start, speed, share])
-        targets.append((task.name, Target("Import and make, seconds", start, "at most", 2, env_id)))
+        env_ids = map(task.env_id, task.presets[:1] if is_quick else task.presets)
+        start_seconds, slowest_id = max(
+            (_seconds_to_run(repeats, "-c", script.format(env_id)), env_id) for env_id in env_ids
+        )
+        env_share, steps_per_second = _training(task, seconds)
+        rows.append([task.name, start_seconds, steps_per_second, env_share])
+        start = Target("Import and make, seconds", start_seconds, "at most", 2, slowest_id)
+        targets.append((task.name, start))
         if task.name in _LIGHT_ENVS:
             name = "Env's share of training time, %"
-            targets.append((task.name, Target(name, 100 * share, "at most", 25, "tuned settings")))
+            share = Target(name, 100 * env_share, "at most", 25, "tuned settings")
+            targets.append((task.name, share))
     columns = {"Task": "", "Import and make (s)": ".2f", "Training steps per second": ",.0f"}
     note = "Import and make is the slowest preset's, in a new process. Training is on ranked."
     return Listing("Start-up and training", columns | {"Env's share": ".0%"}, rows, note), targets
 
 
 def memory(tasks: list[Task], seconds: float) -> Section:
+    """Check with a soak test of a million steps that no env's memory keeps growing."""
     jobs = [
-        partial(_soak, task.name, *_SOAKED.get(task.name, (ranked_case(task).preset, {})))
+        partial(_soak, task.name, *_SOAK_PROBLEMS.get(task.name, (ranked_case(task).preset, {})))
         for task in tasks
     ]
-    rows, targets = list[list[Cell]](), []
+    rows: list[list[Cell]] = []
+    targets = []
     for task, (sizes, peak) in zip(tasks, in_own_processes(jobs, side_by_side=2), strict=True):
         rows.append([task.name, *sizes, peak])
-        name, growth = "Memory growth over a million steps, %", 100 * (sizes[2] / sizes[1] - 1)
+        _, halfway_mb, final_mb = sizes
+        growth = 100 * (final_mb / halfway_mb - 1)
+        name = "Memory growth over a million steps, %"
         targets.append((task.name, Target(name, growth, "at most", 2, "their second half")))
     columns = ("Task", "First episode", "500,000 steps", "1,000,000 steps", "Peak")
     note = "A process with one env on ranked; restoration is on paper, and scada has one cascade."
@@ -64,6 +77,7 @@ def memory(tasks: list[Task], seconds: float) -> Section:
 
 
 def _seconds_to_run(repeats: int, *arguments: str) -> float:
+    """The median time of a new Python process with these arguments."""
     times = []
     for _ in range(repeats):
         began = time.perf_counter()
@@ -81,26 +95,32 @@ def _training(task: Task, seconds: float) -> tuple[float, float]:
 
     with tempfile.TemporaryDirectory() as folder, one_thread(), unchecked_distributions():
         model = Model(new_run(ranked_case(task), None, None, None, 0, {}, folder)).sb3
-        env, inside = model.get_env().unwrapped, [0.0]
-        step = env.step_wait
+        env = model.get_env().unwrapped
+        untimed_step = env.step_wait
+        env_seconds = 0.0
 
-        def timed() -> Any:
-            began = time.perf_counter()
-            outcome = step()
-            inside[0] += time.perf_counter() - began
+        def timed_step() -> Any:
+            nonlocal env_seconds
+            step_began = time.perf_counter()
+            outcome = untimed_step()
+            env_seconds += time.perf_counter() - step_began
             return outcome
 
-        env.step_wait, began = timed, time.perf_counter()
+        env.step_wait = timed_step
+        began = time.perf_counter()
         while time.perf_counter() - began < 3 * seconds:
             model.learn(1, reset_num_timesteps=False)
     elapsed = time.perf_counter() - began
-    return inside[0] / elapsed, model.num_timesteps / elapsed
+    return env_seconds / elapsed, model.num_timesteps / elapsed
 
 
 def _soak(task: str, preset: str, parameters: dict[str, Any]) -> list[float]:
-    episode, steps, sizes = stepping(GridwardEnv(make_case(task, preset, parameters))), 0, []
-    for mark in (1, SOAK_STEPS // 2, SOAK_STEPS):
-        while steps < mark:
-            steps += episode()
-        sizes.append(memory_mb("VmRSS"))
-    return sizes
+    """The process's memory in MB after one episode, after half of the steps, and after all."""
+    play_episode = stepping(GridwardEnv(make_case(task, preset, parameters)))
+    steps = 0
+    sizes_mb = []
+    for checkpoint in (1, SOAK_STEPS // 2, SOAK_STEPS):
+        while steps < checkpoint:
+            steps += play_episode()
+        sizes_mb.append(memory_mb("VmRSS"))
+    return sizes_mb

@@ -21,12 +21,28 @@ from gridward.grid.ac import quiet_pandapower
 from gridward.pool import die_with_parent
 
 ROUNDS = 9
-GRID2OP_STEPS = 170  # a second, with LightSim2Grid on 118 buses, on two cores of a cloud machine
-Work = Callable[[], int]  # does something, and says how many units of it
+# Grid2Op made this many steps a second with LightSim2Grid, on 118 buses and two cloud cores.
+GRID2OP_STEPS = 170
+# A workload does something once, and returns how many units of it, such as steps, that was.
+Work = Callable[[], int]
 
 
 @dataclass(frozen=True)
 class Target:
+    """A measured figure with the limit that it must keep. `gridward bench --check` fails on a miss.
+
+    Attributes:
+        name: What was measured, with its unit.
+        measured: The figure. A ratio to a peer in the same run suits any machine.
+        side: Whether the figure must be `at least` or `at most` the limit.
+        limit: The limit.
+        method: How it was measured, or the figures behind a ratio.
+
+    Example:
+        >>> Target("Set-up, seconds", 1.4, "at most", 2, "a new process").met
+        True
+    """
+
     name: str
     measured: float
     side: Literal["at least", "at most"]
@@ -35,12 +51,14 @@ class Target:
 
     @property
     def met(self) -> bool:
-        return (
-            self.measured >= self.limit if self.side == "at least" else self.measured <= self.limit
-        )
+        """Whether the figure is on the right side of its limit."""
+        if self.side == "at least":
+            return self.measured >= self.limit
+        return self.measured <= self.limit
 
 
-Section = tuple[Listing, list[tuple[str, Target]]]  # a table, and targets with their tasks
+# One section of the benchmark gives a table, and targets that are each paired with a task's name.
+Section = tuple[Listing, list[tuple[str, Target]]]
 
 
 def rates(seconds: float, *works: Work) -> list[float]:
@@ -59,7 +77,8 @@ def rates(seconds: float, *works: Work) -> list[float]:
 
 
 def _rate(work: Work, seconds: float) -> float:
-    units, began = 0, time.perf_counter()
+    units = 0
+    began = time.perf_counter()
     while (elapsed := time.perf_counter() - began) < seconds or not units:
         units += work()
     return units / elapsed
@@ -71,58 +90,50 @@ def stepping(env: Any) -> Work:
     The actions are drawn beforehand and ignore masks, so that choosing them takes no time.
     """
     env.action_space.seed(0)
-    count = getattr(env, "num_envs", 0)
-    actions = cycle([env.action_space.sample() for _ in range(61 if count else 1009)])
+    is_vector = hasattr(env, "num_envs")
+    # The lengths are prime, so that the actions do not fall into step with the episodes.
+    actions = cycle([env.action_space.sample() for _ in range(61 if is_vector else 1009)])
     env.reset(seed=0)
 
-    def single() -> int:
-        steps, terminated, truncated = 0, False, False
-        while not (terminated or truncated):
+    def single_episode() -> int:
+        steps = 0
+        while True:
             _, _, terminated, truncated, _ = env.step(next(actions))
             steps += 1
-        env.reset()
-        return steps
+            if terminated or truncated:
+                env.reset()
+                return steps
 
-    def vector() -> int:
-        steps, terminated, truncated = 0, [False], [False]
-        while not (terminated[0] or truncated[0]):
+    def until_first_env_ends() -> int:
+        steps = 0
+        while True:
             _, _, terminated, truncated, _ = env.step(next(actions))
-            steps += count
-        return steps
+            steps += 1
+            if terminated[0] or truncated[0]:
+                return steps * env.num_envs
 
-    return vector if count else single
+    return until_first_env_ends if is_vector else single_episode
 
 
 def against_cartpole(
     env_id: str, seconds: float, single: float, vector: float | None = None
 ) -> list[Target]:
     """Targets for steps per second over CartPole's: alone, and at 1,024 envs if `vector` is set."""
-    found = []
-    for name, limit, make in (
-        ("Steps, relative to CartPole", single, gymnasium.make),
-        (
-            "Steps of 1,024 envs, relative to CartPole",
-            vector,
-            partial(gymnasium.make_vec, num_envs=1024),
-        ),
-    ):
-        if limit is not None:
-            ours, theirs = rates(
-                seconds, *(stepping(make(each)) for each in (env_id, "CartPole-v1"))
-            )
-            found.append(
-                Target(
-                    name,
-                    ours / theirs,
-                    "at least",
-                    limit,
-                    f"{ours:,.0f} against {theirs:,.0f} a second",
-                )
-            )
-    return found
+
+    def measure(name: str, limit: float, make: Callable[[str], Any]) -> Target:
+        ours, theirs = rates(seconds, stepping(make(env_id)), stepping(make("CartPole-v1")))
+        method = f"{ours:,.0f} against {theirs:,.0f} a second"
+        return Target(name, ours / theirs, "at least", limit, method)
+
+    targets = [measure("Steps, relative to CartPole", single, gymnasium.make)]
+    if vector is not None:
+        make_batch = partial(gymnasium.make_vec, num_envs=1024)
+        targets.append(measure("Steps of 1,024 envs, relative to CartPole", vector, make_batch))
+    return targets
 
 
 def pandapower_calls(function: str, case: str) -> Work:
+    """A workload that calls one of pandapower's solvers on one of its test cases."""
     import pandapower
     import pandapower.networks
 
@@ -137,6 +148,7 @@ def pandapower_calls(function: str, case: str) -> Work:
 
 
 def faster_than_grid2op(task: str, seconds: float) -> Target:
+    """The target that a task's ranked env, without caches, steps five times as fast as Grid2Op."""
     env = GridwardEnv(task, "ranked")
     [rate] = rates(seconds, stepping(uncached(env) or env))
     name = f"Steps on 118 buses, times Grid2Op's {GRID2OP_STEPS}"
@@ -153,6 +165,7 @@ def uncached(env: Any) -> Any:
 
 
 def ranked_case(task: Task) -> Case:
+    """A task's ranked preset, or its default one if it has none of that name."""
     return make_case(task, "ranked" if "ranked" in task.presets else None)
 
 
@@ -172,7 +185,8 @@ def _with_peak(job: Callable[[], Any]) -> tuple[Any, float]:
 def memory_mb(figure: Literal["VmRSS", "VmHWM"]) -> float:
     """This process's memory now, or at its peak. Without Linux's /proc, always the peak."""
     status = Path("/proc/self/status")
-    if status.exists():  # getrusage would report the parent's peak
+    # On Linux, getrusage would report the parent's peak, so the status file is read instead.
+    if status.exists():
         return int(status.read_text().split(f"{figure}:")[1].split()[0]) * 1024 / 1e6
     import resource
 

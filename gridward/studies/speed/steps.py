@@ -1,6 +1,8 @@
 """Steps per second: of each env, and of its peers."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -19,19 +21,25 @@ from gridward.studies.speed.measures import (
 )
 
 VECTOR_ENVS = 64
-_CASES = {"ieee14": "case14", "ieee30": "case30", "ieee39": "case39", "ieee118": "case118"}
-_CASES |= {"thesis118": "case118"}
+# For each built-in grid, this is pandapower's case of the same network.
+_PANDAPOWER_CASES = {
+    "ieee14": "case14",
+    "ieee30": "case30",
+    "ieee39": "case39",
+    "ieee118": "case118",
+    "thesis118": "case118",
+}
 
 
 def envs(tasks: list[Task], seconds: float) -> Section:
+    """Measure each preset's steps per second, alone and in a batch, beside CartPole's."""
     count = VECTOR_ENVS if seconds >= 1 else 4
     rows: list[list[Cell]] = []
-    for env_id in ["CartPole-v1", *(t.env_id(preset) for t in tasks for preset in t.presets)]:
-        row: list[Cell] = [env_id]
-        for make in (gymnasium.make, lambda name: gymnasium.make_vec(name, count)):
-            both = [env for env in (make(env_id), uncached(make(env_id))) if env]
-            row += [*rates(seconds / 3, *map(stepping, both)), None][:2]
-        rows.append(row)
+    env_ids = [task.env_id(preset) for task in tasks for preset in task.presets]
+    for env_id in ["CartPole-v1", *env_ids]:
+        single = _warm_and_cold(partial(gymnasium.make, env_id), seconds / 3)
+        vector = _warm_and_cold(partial(gymnasium.make_vec, env_id, count), seconds / 3)
+        rows.append([env_id, *single, *vector])
     columns = ("Env", "Single, warm", "Single, cold", f"{count} envs, warm", f"{count} envs, cold")
     note = (
         "Random actions on new episodes, resets included. Warm is as an env is made, and cold is "
@@ -40,40 +48,57 @@ def envs(tasks: list[Task], seconds: float) -> Section:
     return Listing("Steps per second", dict.fromkeys(columns, ",.0f"), rows, note), []
 
 
+def _warm_and_cold(make_env: Callable[[], Any], seconds: float) -> list[Cell]:
+    """Steps per second with the env's caches, and without them if it has any."""
+    warm = make_env()
+    cold = uncached(make_env())
+    if cold is None:
+        return [*rates(seconds, stepping(warm)), None]
+    return [*rates(seconds, stepping(warm), stepping(cold))]
+
+
 def peers(tasks: list[Task], seconds: float) -> Section:
-    users: dict[str, list[str]] = {}
+    """Measure pandapower's solvers, and Grid2Op if it is installed, on the tasks' grids."""
+    tasks_by_case: dict[str, list[str]] = {}
     for task in tasks:
         grid = getattr(ranked_case(task).problem, "grid", None)
-        if grid and grid.name in _CASES:
-            users.setdefault(_CASES[grid.name], []).append(task.name)
+        if grid and grid.name in _PANDAPOWER_CASES:
+            tasks_by_case.setdefault(_PANDAPOWER_CASES[grid.name], []).append(task.name)
     rows: list[list[Cell]] = []
-    for case, names in users.items():
+    for case, names in tasks_by_case.items():
         for function, work in (("rundcpp", "DC flow"), ("rundcopp", "DC optimal flow")):
             [rate] = rates(seconds / 2, pandapower_calls(function, case))
             rows.append([f"pandapower {function}", case, work, rate, ", ".join(names)])
-    if "case118" in users and find_spec("grid2op") and find_spec("lightsim2grid"):
+    if "case118" in tasks_by_case and find_spec("grid2op") and find_spec("lightsim2grid"):
         [rate] = rates(3 * seconds, _grid2op_steps())
         work = "AC flow, which is different work"
         rows.append(
-            ["Grid2Op with LightSim2Grid", "118 buses", work, rate, ", ".join(users["case118"])]
+            [
+                "Grid2Op with LightSim2Grid",
+                "118 buses",
+                work,
+                rate,
+                ", ".join(tasks_by_case["case118"]),
+            ]
         )
     columns = {"Peer": "", "Grid": "", "Work": "", "Per second": ",.0f", "Tasks on that grid": ""}
     return Listing("Peers", columns, rows), []
 
 
 def _grid2op_steps() -> Work:
+    """A workload that plays one Grid2Op episode without acting."""
     import grid2op
     from lightsim2grid import LightSimBackend
 
     with warnings.catch_warnings(action="ignore"):
         # `test` takes the copy in the package, where another would be downloaded.
         env: Any = grid2op.make("l2rpn_wcci_2022", test=True, backend=LightSimBackend())
-    nothing = env.action_space({})
+    no_action = env.action_space({})
 
     def episode() -> int:
         env.reset()
         steps = 1
-        while not env.step(nothing)[2]:
+        while not env.step(no_action)[2]:
             steps += 1
         return steps
 
