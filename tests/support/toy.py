@@ -9,8 +9,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from gymnasium import spaces
 
+from gridward.agents.view import FlatView
 from gridward.baselines import make_agent
 from gridward.envs import Column, Dynamics, Problem, Table, Task, register
+from gridward.eval import Listing, Report
+from gridward.studies import Target
 
 
 class ToyProblem(Problem):
@@ -99,3 +102,32 @@ def raises(problem):
 
 def kills_its_process(problem):
     os._exit(1)
+
+
+def tables(dynamics, agent):
+    return [Listing("Turns", {"Turns": ""}, [[int(dynamics.seen["status"]["turn"][0])]])]
+
+
+def reproduce(quick, progress):
+    return Report("The toy's paper", "quick" if quick else "whole")
+
+
+def targets(seconds):
+    return [Target("Turns", 3, "at most", 2, "counted")]
+
+
+class FirstView(FlatView):
+    id = "toy-v1"
+
+
+class SecondView(FlatView):
+    """It has one more feature, so the first view's weights do not fit it."""
+
+    id = "toy-v2"
+
+    def features(self, seen, mask):
+        features = super().features(seen, mask)
+        return features._replace(status=np.tile(features.status, 2))
+
+
+MovedFirstView = FirstView
