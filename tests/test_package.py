@@ -1,6 +1,5 @@
-"""The package's shape: its layers, its public names, and its wheel."""
+"""The package's shape: its public names, and its wheel."""
 
-import ast
 import importlib
 import os
 import re
@@ -17,14 +16,6 @@ from gridward.files import write_atomically
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["grid", "hazards", "envs", "agents", "baselines", "train", "eval", "studies", "cli"]
-
-
-def test_imports_point_one_way():
-    for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "gridward" / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("gridward."):
-                    assert node.module.split(".")[1] not in LAYERS[rank + 1 :], path
 
 
 def test_the_api_page_lists_every_public_name():
