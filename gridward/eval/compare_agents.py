@@ -1,4 +1,4 @@
-"""`compare`: several agents on the same held-out episodes."""
+"""`compare`, which plays several agents on the same held-out episodes and summarises them."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -14,10 +14,10 @@ from gridward.envs.registry import make_case
 from gridward.envs.seeds import MAX_SEED
 from gridward.errors import GridwardError, require_range
 from gridward.eval import statistics
-from gridward.eval.comparison import FILES, Comparison
-from gridward.eval.episode_log import JOURNAL, Journal
+from gridward.eval.comparison import COMPARISON_FILES, Comparison
+from gridward.eval.episode_log import EPISODE_LOG_FILE, EpisodeLog
 from gridward.eval.paired_costs import AgentResult
-from gridward.eval.player import MAX_EPISODES, AgentFailure, check_portable, play_episodes
+from gridward.eval.player import MAX_EPISODES, AgentFailure, play_episodes, require_picklable
 from gridward.files import PathLike, claim
 from gridward.pool import Pool
 from gridward.progress import progress_bar
@@ -40,48 +40,82 @@ def compare(
     progress: bool = False,
     **parameters: Any,
 ) -> Comparison:
-    """Play each agent on the same evaluation episodes.
+    """Play each agent on the same evaluation episodes, and compare their costs.
 
-    An agent is a name, an alias, a training run's folder, `module:callable`, or a callable that
-    makes an agent from the problem. A mapping gives them labels. An agent that raises is listed
-    under `failures`, and the others' results are kept. With `resume`, episodes that `out` holds
-    already are not played again. `ray` is a cluster's HOST:PORT, to use in place of `workers`.
+    An episode depends only on `seed` and its number, so neither the number of workers nor the
+    other agents change a cost. An agent that raises is listed under the result's `failures`, and
+    the others' results are kept.
+
+    Args:
+        task: The task's name, such as "repair".
+        preset: The preset's name. None means the task's first preset.
+        agents: A sequence of agents, a comma-separated string of them, or a mapping from labels
+            to agents. An agent is a name, an alias such as "rule" or "reference", a training
+            run's folder, `module:callable`, or a callable that makes an agent from the problem.
+            None means the task's default agents. Gaps are given only if the reference plays.
+        episodes: How many episodes each agent plays.
+        seed: Selects the set of evaluation episodes.
+        workers: How many processes play. With more than one, a callable must be defined at the
+            top level of a module.
+        ray: A Ray cluster's HOST:PORT, to use in place of `workers`.
+        out: A folder for the files of `Comparison.save`, and for `episodes.jsonl`, which gets
+            each episode as soon as it is played. With None, nothing is written.
+        overwrite: Whether a comparison that `out` holds already may be replaced.
+        resume: Whether to keep the episodes that `out` holds already, and play only the rest.
+        progress: Whether to show a progress bar on standard error.
+        **parameters: Changes to the preset's parameters.
+
+    Returns:
+        Each agent's costs, with their mean, the gap to the reference, and 95% intervals.
+
+    Raises:
+        GridwardError: If an argument is invalid, an agent is unknown or cannot play the problem,
+            or `out` cannot be written or resumed.
+
+    Example:
+        >>> import gridward
+        >>> results = gridward.compare("maintenance", agents="rule,reference", episodes=5)
+        >>> len(results["rule"].costs)
+        5
+        >>> results["reference"].gap
+        0.0
     """
     require_range("episodes", episodes, 1, MAX_EPISODES)
     require_range("seed", seed, 0, MAX_SEED)
     case = make_case(task, preset, parameters)
-    sources = _labelled(default_agents(case) if agents is None else agents)
-    found = {name: find_agent(case.task, case.problem, s) for name, s in sources.items()}
+    sources = _sources_by_label(default_agents(case) if agents is None else agents)
+    baselines = {
+        name: find_agent(case.task, case.problem, source) for name, source in sources.items()
+    }
     folder = None if out is None else Path(out)
-    _claim(folder, overwrite, resume)
+    _check_output_folder(folder, overwrite, resume)
 
     played: dict[str, list[Episode]] = {}
     failures = []
     with Pool(workers, ray) as pool:
-        for name in sources:
-            if found[name].digest:  # a stored policy travels whole, as a worker may lack its folder
-                sources[name] = found[name]
+        for name, baseline in baselines.items():
+            if baseline.digest:
+                # A stored policy is sent with its weights, since a worker may lack its folder.
+                sources[name] = baseline
             if not pool.inline:
-                check_portable(name, sources[name])
-        journal = Journal(folder, case, seed, resume)
-        with progress_bar(len(sources) * episodes, progress) as show:
-            for turn, (name, source) in enumerate(sources.items()):
-                # Two callables may share a name, and a folder's policy may have been retrained.
-                identity = found[name].digest or found[name].name
-                key = name if name == identity else f"{name} ({identity})"
-                finished = journal.played(key)
+                require_picklable(name, sources[name])
+        log = EpisodeLog(folder, case, seed, resume)
+        with progress_bar(len(sources) * episodes, progress) as show_progress:
+            for agents_done, (name, source) in enumerate(sources.items()):
+                key = _log_key(name, baselines[name])
+                remaining = range(len(log.played(key)), episodes)
                 try:
-                    for episode in play_episodes(
-                        pool, case, source, seed, range(len(finished), episodes)
-                    ):
-                        journal.add(key, episode)
-                        show(turn * episodes + len(finished), f"Playing {name}")
-                    played[name] = finished[:episodes]
+                    for episode in play_episodes(pool, case, source, seed, remaining):
+                        log.add(key, episode)
+                        episodes_done = agents_done * episodes + len(log.played(key))
+                        show_progress(episodes_done, f"Playing {name}")
+                    # A resumed log may hold more episodes than are asked for now.
+                    played[name] = log.played(key)[:episodes]
                 except AgentFailure as failure:
                     failures.append({"name": name, "error": str(failure)})
-            show(len(sources) * episodes, "Played")
+            show_progress(len(sources) * episodes, "Played")
 
-    reference = next((played[name] for name in played if found[name].kind == "reference"), None)
+    reference = next((played[name] for name in played if baselines[name].kind == "reference"), None)
     comparison = Comparison(
         task=case.task.name,
         preset=case.preset,
@@ -90,7 +124,7 @@ def compare(
         seed=int(seed),
         episodes=int(episodes),
         unit=case.task.unit,
-        agents=[_summarise(name, found[name], played[name], reference) for name in played],
+        agents=[_summarise(name, baselines[name], played[name], reference) for name in played],
         failures=failures,
     )
     if out is not None:
@@ -98,20 +132,32 @@ def compare(
     return comparison
 
 
-def _claim(folder: Path | None, overwrite: bool, resume: bool) -> None:
+def _log_key(label: str, baseline: Baseline) -> str:
+    """The name under which the episode log keeps an agent's episodes.
+
+    The label alone would let a resumed comparison mix up two agents, because two callables may
+    share a name, and a folder's policy may have been retrained.
+    """
+    identity = baseline.digest or baseline.name
+    return label if label == identity else f"{label} ({identity})"
+
+
+def _check_output_folder(folder: Path | None, overwrite: bool, resume: bool) -> None:
+    """Refuse, before any episode is played, a folder that cannot or must not be written."""
     if folder is None:
         if resume:
             raise GridwardError("To resume, name the comparison's folder with --out.")
         return
-    begun = (folder / JOURNAL).exists()
-    if begun and not (overwrite or resume):
+    has_log = (folder / EPISODE_LOG_FILE).exists()
+    if has_log and not (overwrite or resume):
         raise GridwardError(
             f"{folder} holds a comparison. Choose another --out, or pass --resume or --overwrite."
         )
-    claim((folder / name for name in (*FILES, JOURNAL)), overwrite or begun)
+    claim((folder / name for name in (*COMPARISON_FILES, EPISODE_LOG_FILE)), overwrite or has_log)
 
 
-def _labelled(agents: Agents) -> dict[str, AgentSource]:
+def _sources_by_label(agents: Agents) -> dict[str, AgentSource]:
+    """Bring each form of the `agents` argument to one mapping."""
     if isinstance(agents, str):
         agents = [name.strip() for name in agents.split(",") if name.strip()]
     if not agents:
@@ -120,8 +166,10 @@ def _labelled(agents: Agents) -> dict[str, AgentSource]:
         return {str(label): source for label, source in agents.items()}
     labelled: dict[str, AgentSource] = {}
     for source in agents:
-        named = isinstance(source, str | os.PathLike)
-        label = str(source) if named else getattr(source, "__name__", type(source).__name__)
+        if isinstance(source, str | os.PathLike):
+            label = str(source)
+        else:
+            label = getattr(source, "__name__", type(source).__name__)
         if label in labelled:
             raise GridwardError(f"The agent {label} is named twice.")
         labelled[label] = source
@@ -131,6 +179,7 @@ def _labelled(agents: Agents) -> dict[str, AgentSource]:
 def _summarise(
     name: str, baseline: Baseline, episodes: list[Episode], reference: list[Episode] | None
 ) -> AgentResult:
+    """One agent's statistics. `reference` holds the reference's episodes, if it played."""
     costs = [episode.cost for episode in episodes]
     reference_costs = [episode.cost for episode in reference or ()]
     gap = statistics.gap(costs, reference_costs)
@@ -138,6 +187,8 @@ def _summarise(
     for episode in episodes:
         for metric, value in episode.metrics.items():
             metrics.setdefault(metric, []).append(value)
+    seconds = sum(episode.seconds for episode in episodes)
+    decisions = sum(episode.decisions for episode in episodes)
     return AgentResult(
         name=name,
         kind=baseline.kind,
@@ -147,7 +198,7 @@ def _summarise(
         costs=costs,
         gap=gap,
         gap_ci95=None if gap is None else statistics.gap_interval(costs, reference_costs),
-        ms_per_decision=1e3 * sum(e.seconds for e in episodes) / sum(e.decisions for e in episodes),
+        ms_per_decision=1e3 * seconds / decisions,
         illegal_actions=sum(episode.illegal_actions for episode in episodes),
         metrics={metric: float(np.mean(values)) for metric, values in metrics.items()},
     )

@@ -1,41 +1,55 @@
-"""A comparison as tables and plots."""
+"""The tables and plots of a comparison, for its HTML report and for the terminal."""
 
 from functools import partial
 from typing import TYPE_CHECKING
 
 from gridward.agents.protocol import INFORMED
 from gridward.eval.paired_costs import AgentResult, PairedCosts
-from gridward.eval.report import Listing, Plot, Report
+from gridward.eval.report import Cell, Listing, Plot, Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def heading(comparison: PairedCosts) -> tuple[str, str]:
-    """A title, and a sentence that says what was played."""
-    changes = ", ".join(
-        f"{name}={value.get('name', '...') if isinstance(value, dict) else value}"
-        for name, value in comparison.parameters.items()
-    )
+    """Introduce a comparison.
+
+    Args:
+        comparison: The agents' costs.
+
+    Returns:
+        A title, and a sentence that says what was played.
+    """
+    changes = []
+    for name, value in comparison.parameters.items():
+        # A structured value, such as a whole grid, is shown by its name alone.
+        shown = value.get("name", "...") if isinstance(value, dict) else value
+        changes.append(f"{name}={shown}")
+    env = comparison.env_id
+    if changes:
+        env += f" with {', '.join(changes)}"
     return (
         f"Agents on {comparison.task}, preset {comparison.preset}",
-        f"Every agent played the same {comparison.episodes:,} evaluation episodes of "
-        f"{comparison.env_id}{f' with {changes}' * bool(changes)}, from seed {comparison.seed}.",
+        f"Every agent played the same {comparison.episodes:,} evaluation episodes of {env}, "
+        f"from seed {comparison.seed}.",
     )
 
 
 def comparison_report(comparison: PairedCosts) -> Report:
+    """Gather every table and plot of a comparison, with the agents that failed at the end."""
     report = Report(*heading(comparison))
     if comparison.agents:
-        height = 1.2 + 0.32 * len(comparison.agents)
+        height_inches = 1.2 + 0.32 * len(comparison.agents)
         report.parts.extend(
             [
                 cost_table(comparison),
                 Plot(
-                    "Cost and gap, with 95% intervals", partial(_costs, comparison), height=height
+                    "Cost and gap, with 95% intervals",
+                    partial(_draw_costs_and_gaps, comparison),
+                    height=height_inches,
                 ),
                 *paired_tables(comparison),
-                Plot("The worst episodes", partial(_tails, comparison)),
+                Plot("The worst episodes", partial(_draw_exceedance, comparison)),
                 _metrics_table(comparison),
             ]
         )
@@ -46,6 +60,14 @@ def comparison_report(comparison: PairedCosts) -> Report:
 
 
 def cost_table(comparison: PairedCosts) -> Listing:
+    """Tabulate each agent's mean cost, gap and speed.
+
+    Args:
+        comparison: The agents' costs.
+
+    Returns:
+        A row for each agent, the cheapest first. Bounds and oracles come last.
+    """
     columns = {
         "Agent": "",
         "Kind": "",
@@ -58,57 +80,78 @@ def cost_table(comparison: PairedCosts) -> Listing:
     }
     rows = [
         (
-            a.name,
-            a.described_kind,
-            a.cost,
-            a.ci95,
-            a.gap,
-            a.gap_ci95,
-            a.ms_per_decision,
-            a.illegal_actions,
+            agent.name,
+            agent.described_kind,
+            agent.cost,
+            agent.ci95,
+            agent.gap,
+            agent.gap_ci95,
+            agent.ms_per_decision,
+            agent.illegal_actions,
         )
-        for a in _ranked(comparison)
+        for agent in _ranked(comparison)
     ]
     kinds = {agent.kind for agent in comparison.agents}
-    note = "Lower is better. " + (
-        "The gap is the cost above the reference's, paired by episode."
-        if "reference" in kinds
-        else "Add the agent `reference` to get gaps."
-    )
-    note += " A bound sees hidden information or ignores limits, so it is not ranked." * (
-        "bound" in kinds
-    )
-    note += " An oracle sees hidden information, so it is not ranked." * ("oracle" in kinds)
-    return Listing("Mean cost per episode", columns, rows, note)
+    notes = ["Lower is better."]
+    if "reference" in kinds:
+        notes.append("The gap is the cost above the reference's, paired by episode.")
+    else:
+        notes.append("Add the agent `reference` to get gaps.")
+    if "bound" in kinds:
+        notes.append("A bound sees hidden information or ignores limits, so it is not ranked.")
+    if "oracle" in kinds:
+        notes.append("An oracle sees hidden information, so it is not ranked.")
+    return Listing("Mean cost per episode", columns, rows, " ".join(notes))
 
 
 def paired_tables(comparison: PairedCosts) -> list[Listing]:
-    """Each learned or custom agent against every other."""
+    """Compare each learned or custom agent with every other agent, episode by episode.
+
+    Args:
+        comparison: The agents' costs.
+
+    Returns:
+        A table for each such agent, with its mean difference in cost and the verdict on it.
+    """
     tables = []
-    for own in comparison.agents:
-        rows = []
-        if own.kind in ("learned", "custom"):
-            for other in _ranked(comparison):
-                if other is not own:
-                    pair = (own.name, other.name)
-                    rows.append(
-                        (other.name, *comparison.difference(*pair), verdict(comparison, *pair))
-                    )
+    for agent in comparison.agents:
+        if agent.kind not in ("learned", "custom"):
+            continue
+        rows: list[tuple[Cell, ...]] = []
+        for other in _ranked(comparison):
+            if other is not agent:
+                mean, interval = comparison.difference(agent.name, other.name)
+                outcome = verdict(comparison, agent.name, other.name)
+                rows.append((other.name, mean, interval, outcome))
         if rows:
-            columns = {"Against": "", f"Difference ({comparison.unit})": "", "95% interval": ""}
-            tables.append(
-                Listing(f"{own.name}, episode by episode", columns | {"Verdict": ""}, rows)
-            )
+            headings = ("Against", f"Difference ({comparison.unit})", "95% interval", "Verdict")
+            columns = dict.fromkeys(headings, "")
+            tables.append(Listing(f"{agent.name}, episode by episode", columns, rows))
     return tables
 
 
 def verdict(comparison: PairedCosts, name: str, other: str) -> str:
-    mean, ends = comparison.difference(name, other)
-    clear = ends is not None and (ends[0] > 0 or ends[1] < 0)
-    return ("better" if mean < 0 else "worse") if clear else "too close to call"
+    """Say whether one agent's cost differs significantly from another's.
+
+    Args:
+        comparison: The agents' costs.
+        name: The agent to judge.
+        other: The agent to judge it against.
+
+    Returns:
+        "better" or "worse" if the 95% interval of the paired difference excludes zero, and
+        otherwise "too close to call".
+    """
+    mean, interval = comparison.difference(name, other)
+    if interval is not None:
+        low, high = interval
+        if low > 0 or high < 0:
+            return "better" if mean < 0 else "worse"
+    return "too close to call"
 
 
 def _ranked(comparison: PairedCosts) -> list[AgentResult]:
+    """The agents by rising cost, with those that see hidden information after the rest."""
     return sorted(comparison.agents, key=lambda agent: (agent.kind in INFORMED, agent.cost))
 
 
@@ -118,25 +161,34 @@ def _metrics_table(comparison: PairedCosts) -> Listing:
     return Listing("Mean metrics per episode", dict.fromkeys(["Agent", *names], ""), rows)
 
 
-def _costs(comparison: PairedCosts, figure: "Figure") -> None:
+def _draw_costs_and_gaps(comparison: PairedCosts, figure: "Figure") -> None:
+    """Draw a panel of mean costs, and beside it one of gaps if there are any."""
     from gridward.eval import plots
 
     agents = _ranked(comparison)
-    names = [agent.name + f" ({agent.kind})" * (agent.kind in INFORMED) for agent in agents]
-    gaps = [agent.gap for agent in agents if agent.gap is not None]
+    labels = [
+        f"{agent.name} ({agent.kind})" if agent.kind in INFORMED else agent.name for agent in agents
+    ]
+    gaps = [agent.gap for agent in agents if agent.gap is not None]  # All have one, or none has.
     panels = figure.subplots(1, 2 if gaps else 1, sharey=True, squeeze=False)[0]
-    plots.intervals(panels[0], names, [a.cost for a in agents], [a.ci95 for a in agents])
-    panels[0].set_xlabel(f"Mean cost ({comparison.unit})")
-    panels[0].xaxis.set_major_formatter(plots.PLAIN_NUMBERS)
-    panels[0].locator_params(axis="x", nbins=5)
+
+    cost_axes = panels[0]
+    costs = [agent.cost for agent in agents]
+    plots.dots_with_intervals(cost_axes, labels, costs, [agent.ci95 for agent in agents])
+    cost_axes.set_xlabel(f"Mean cost ({comparison.unit})")
+    cost_axes.xaxis.set_major_formatter(plots.PLAIN_NUMBERS)
+    cost_axes.locator_params(axis="x", nbins=5)
     if gaps:
-        plots.intervals(panels[1], names, gaps, [a.gap_ci95 for a in agents], "+.1%")
-        panels[1].axvline(0, color="grey", linewidth=0.8, zorder=0)
-        panels[1].set_xlabel("Gap to the reference")
-        panels[1].xaxis.set_major_formatter(lambda value, _: f"{100 * value:z,.4g}%")
+        gap_axes = panels[1]
+        gap_intervals = [agent.gap_ci95 for agent in agents]
+        plots.dots_with_intervals(gap_axes, labels, gaps, gap_intervals, "+.1%")
+        gap_axes.axvline(0, color="grey", linewidth=0.8, zorder=0)
+        gap_axes.set_xlabel("Gap to the reference")
+        gap_axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:z,.4g}%")
 
 
-def _tails(comparison: PairedCosts, figure: "Figure") -> None:
+def _draw_exceedance(comparison: PairedCosts, figure: "Figure") -> None:
+    """Draw each agent's exceedance curve, which shows how costly its worst episodes are."""
     from gridward.eval import plots
 
     costs = {agent.name: agent.costs for agent in _ranked(comparison)}

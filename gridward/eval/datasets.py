@@ -1,12 +1,13 @@
-"""`record`: an agent's episodes as a Minari dataset."""
+"""`record`, which stores an agent's episodes as a Minari dataset for offline learning."""
 
 import os
 import re
 import shutil
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -15,6 +16,7 @@ from gridward._version import __version__
 from gridward.agents.play import play
 from gridward.agents.protocol import INFORMED, Baseline
 from gridward.baselines.lookup import AgentSource, find_agent
+from gridward.envs.observations import Observation
 from gridward.envs.registry import Case, make_case
 from gridward.envs.seeds import MAX_SEED, derive_seed
 from gridward.envs.single import GridwardEnv
@@ -22,6 +24,9 @@ from gridward.errors import GridwardError, require_extra, require_range
 from gridward.eval.player import MAX_EPISODES, describe_failure
 from gridward.files import PathLike, claim
 from gridward.progress import progress_bar
+
+_METADATA_FILE = "metadata.json"
+_HDF5_SEED_LIMIT = 2**63  # Seeds are stored as 64-bit integers, and ours are longer.
 
 
 def record(
@@ -36,9 +41,31 @@ def record(
     progress: bool = False,
     **parameters: Any,
 ) -> Any:
-    """Write the dataset to the folder `out`, and return it as a `minari.MinariDataset`.
+    """Play an agent, and store its episodes as a Minari dataset.
 
-    Datasets are for training on, so these are never episodes that `compare` plays.
+    Datasets are for training on, so these are never episodes that `compare` plays. Where the
+    task has action masks, they are stored in `infos["action_mask"]`.
+
+    Args:
+        task: The task's name, such as "repair".
+        preset: The preset's name. None means the task's first preset.
+        agent: The agent, in any form that `compare` accepts.
+        out: The dataset's folder. Its name becomes the dataset's id, with `-v0` added unless it
+            ends in a version.
+        episodes: How many episodes to record.
+        seed: Selects the set of training episodes.
+        overwrite: Whether a dataset that `out` holds already may be replaced. It stays as it is
+            until the new one is complete.
+        progress: Whether to show a progress bar on standard error.
+        **parameters: Changes to the preset's parameters.
+
+    Returns:
+        The dataset, as a `minari.MinariDataset`.
+
+    Raises:
+        GridwardError: If an argument is invalid, `out` cannot be written, the agent raises, or
+            the agent is a relaxation, which plays no episodes.
+        ImportError: If the `datasets` extra is not installed.
     """
     require_extra("datasets", "minari", "h5py")
     import minari
@@ -46,17 +73,14 @@ def record(
 
     require_range("episodes", episodes, 1, MAX_EPISODES)
     require_range("seed", seed, 0, MAX_SEED)
-    case, folder = make_case(task, preset, parameters), Path(out)
+    case = make_case(task, preset, parameters)
+    folder = Path(out)
     baseline = find_agent(case.task, case.problem, agent)
-    claim([folder / "data" / "metadata.json"], overwrite)
-    name = re.sub(r"[^\w-]", "-", folder.resolve().name)
-    created = not folder.exists()
-    draft = folder.resolve() / f".data.{os.getpid()}.tmp"  # Minari fails on a relative path
-    try:
-        draft.mkdir(parents=True)
+    claim([folder / "data" / _METADATA_FILE], overwrite)
+    with _staging_folder(folder) as staging:
         spec = gymnasium.spec(case.env_id)
         storage = MinariStorage.new(
-            draft,
+            staging,
             case.problem.observation_space(),
             case.problem.action_space(),
             replace(spec, kwargs=spec.kwargs | case.changes),
@@ -64,76 +88,120 @@ def record(
         )
         storage.update_metadata(
             {
-                "dataset_id": name if re.search(r"-v\d+$", name) else f"{name}-v0",
+                "dataset_id": _dataset_id(folder),
                 "minari_version": minari.__version__,
                 "algorithm_name": baseline.name,
                 "description": f"{baseline.name} ({baseline.kind}) on {case.env_id}, recorded by "
                 f"Gridward {__version__}. A return is -cost / {case.problem.cost_scale:.9g}.",
             }
         )
-        storage.update_episodes(_episodes(case, baseline, episodes, seed, progress))
+        storage.update_episodes(_play_and_record(case, baseline, episodes, seed, progress))
+    return minari.MinariDataset(folder.resolve() / "data")
+
+
+def _dataset_id(folder: Path) -> str:
+    """The folder's name in the form that Minari requires, which ends in a version."""
+    name = re.sub(r"[^\w-]", "-", folder.resolve().name)
+    return name if re.search(r"-v\d+$", name) else f"{name}-v0"
+
+
+@contextmanager
+def _staging_folder(folder: Path) -> Iterator[Path]:
+    """Give a temporary folder, whose files move to `folder/data` only if the block succeeds."""
+    is_new = not folder.exists()
+    staging = folder.resolve() / f".data.{os.getpid()}.tmp"  # Minari fails on a relative path.
+    try:
+        staging.mkdir(parents=True)
+        yield staging
         (folder / "data").mkdir(exist_ok=True)
-        for path in sorted(draft.iterdir(), key=lambda path: path.name == "metadata.json"):
+        # The metadata goes last, because its presence is what marks a folder as a dataset.
+        for path in sorted(staging.iterdir(), key=lambda path: path.name == _METADATA_FILE):
             path.replace(folder / "data" / path.name)
     except OSError as error:
         raise GridwardError(f"Cannot write {folder}: {error.strerror or error}.") from error
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
-        if created and folder.exists() and not any(folder.iterdir()):
+        shutil.rmtree(staging, ignore_errors=True)
+        if is_new and folder.exists() and not any(folder.iterdir()):
             folder.rmdir()
-    return minari.MinariDataset(folder.resolve() / "data")
 
 
-class _Tape(GridwardEnv):
-    """An env that keeps its episode."""
+class _Step(NamedTuple):
+    """An action, and what the env answered apart from the observation."""
+
+    action: np.ndarray  # It has the action space's dtype.
+    reward: float  # An episode's rewards add up to -cost / cost_scale.
+    terminated: bool
+    truncated: bool
+
+
+class _RecordingEnv(GridwardEnv):
+    """An env that keeps the trajectory of its latest episode.
+
+    The agent gets copies of the observations, so that it cannot alter the recording. There is one
+    more observation and mask than there are steps.
+    """
 
     def reset(self, **arguments: Any) -> Any:  # type: ignore[override]
         observation, info = super().reset(**arguments)
-        self.states = [(observation, self.dynamics.mask[0].copy())]
-        self.steps: list[tuple[Any, float, bool, bool]] = []
-        return {name: table.copy() for name, table in observation.items()}, info
+        self.observations = [observation]
+        self.masks = [self.dynamics.mask[0].copy()]
+        self.steps: list[_Step] = []
+        return _copy(observation), info
 
     def step(self, action: Any) -> Any:
-        observation, *outcome, info = super().step(action)
-        self.states.append((observation, self.dynamics.mask[0].copy()))
-        self.steps.append((np.array(action, self.action_space.dtype), *outcome))  # type: ignore[arg-type]
-        return {name: table.copy() for name, table in observation.items()}, *outcome, info
+        observation, reward, terminated, truncated, info = super().step(action)
+        self.observations.append(observation)
+        self.masks.append(self.dynamics.mask[0].copy())
+        stored_action = np.array(action, self.action_space.dtype)
+        self.steps.append(_Step(stored_action, reward, terminated, truncated))
+        return _copy(observation), reward, terminated, truncated, info
 
 
-def _episodes(
+def _copy(observation: Observation) -> Observation:
+    return {name: table.copy() for name, table in observation.items()}
+
+
+def _play_and_record(
     case: Case, baseline: Baseline, count: int, seed: int, progress: bool
 ) -> Iterator[Any]:
-    from minari.data_collector import EpisodeBuffer
-
-    env, agent = _Tape(case), None
-    with progress_bar(count, progress) as show:
+    """Play `count` training episodes, and yield each as a Minari `EpisodeBuffer`."""
+    env = _RecordingEnv(case)
+    agent = None
+    with progress_bar(count, progress) as show_progress:
         for index in range(count):
-            own_seed = derive_seed("training", seed, index) % 2**63  # all that HDF5 holds
+            env_seed = derive_seed("training", seed, index) % _HDF5_SEED_LIMIT
             try:
                 agent = agent or baseline.make(case.problem)
-                agent_seed = derive_seed("agent", seed, index)
                 play(
                     env,
                     agent,
-                    own_seed,
-                    agent_seed=agent_seed,
+                    env_seed,
+                    agent_seed=derive_seed("agent", seed, index),
                     clairvoyant=baseline.kind in INFORMED,
                 )
             except Exception as error:
-                cause = describe_failure(error, f"episode {index}, ")
+                cause = describe_failure(error, episode=index)
                 raise GridwardError(f"{baseline.name} failed: {cause}") from error
             if not env.steps:
                 raise GridwardError(f"{baseline.name} is a relaxation, and plays no episodes.")
-            observations, masks = zip(*env.states, strict=True)
-            columns: Any = map(np.array, zip(*env.steps, strict=True))
-            yield EpisodeBuffer(
-                **dict(
-                    zip(("actions", "rewards", "terminations", "truncations"), columns, strict=True)
-                ),
-                seed=own_seed,
-                observations={
-                    name: np.array([o[name] for o in observations]) for name in observations[0]
-                },
-                infos={"action_mask": np.array(masks)} if len(masks[0]) else {},
-            )
-            show(index + 1, f"Recording {baseline.name}")
+            yield _episode_buffer(env, env_seed)
+            show_progress(index + 1, f"Recording {baseline.name}")
+
+
+def _episode_buffer(env: _RecordingEnv, env_seed: int) -> Any:
+    """Stack the env's trajectory into a Minari `EpisodeBuffer`, with time as the first axis."""
+    from minari.data_collector import EpisodeBuffer
+
+    has_masks = len(env.masks[0]) > 0
+    return EpisodeBuffer(
+        seed=env_seed,
+        observations={
+            name: np.array([observation[name] for observation in env.observations])
+            for name in env.observations[0]
+        },
+        infos={"action_mask": np.array(env.masks)} if has_masks else {},
+        actions=np.array([step.action for step in env.steps]),
+        rewards=np.array([step.reward for step in env.steps]),
+        terminations=np.array([step.terminated for step in env.steps]),
+        truncations=np.array([step.truncated for step in env.steps]),
+    )

@@ -1,4 +1,4 @@
-"""`episodes.jsonl`: each episode as soon as it is played, so that a comparison can resume."""
+"""The log `episodes.jsonl`, which stores episodes as they end so that a comparison can resume."""
 
 import json
 from dataclasses import asdict
@@ -10,27 +10,42 @@ from gridward.envs.registry import Case
 from gridward.errors import GridwardError
 from gridward.files import check_format, write_atomically
 
-JOURNAL = "episodes.jsonl"
-JOURNAL_FORMAT = 1
+EPISODE_LOG_FILE = "episodes.jsonl"
+EPISODE_LOG_FORMAT = 1
 
 
-class Journal:
-    """A header line, and then a line per episode. Without a folder it keeps them in memory only."""
+class EpisodeLog:
+    """Every agent's finished episodes, in memory and in a file of JSON lines.
+
+    The first line says what is being played, and each further line holds one episode.
+
+    Args:
+        folder: The comparison's folder. With None, the episodes are kept in memory only.
+        case: The task and problem that are played.
+        seed: The comparison's seed.
+        resume: Whether to continue an existing log. Otherwise it is replaced.
+
+    Raises:
+        GridwardError: If the log to resume is damaged, or is of another problem or seed.
+    """
 
     def __init__(self, folder: Path | None, case: Case, seed: int, resume: bool) -> None:
-        self._path = folder and folder / JOURNAL
+        self._path = None if folder is None else folder / EPISODE_LOG_FILE
         self._played: dict[str, list[Episode]] = {}
+        if self._path is None:
+            return
         header = {"env_id": case.env_id, "parameters": case.changes, "seed": int(seed)}
-        if self._path and resume and self._path.exists():
+        if resume and self._path.exists():
             self._read(self._path, header)
-        elif self._path:
-            write_atomically(self._path, json.dumps({"format": JOURNAL_FORMAT} | header) + "\n")
+        else:
+            write_atomically(self._path, json.dumps({"format": EPISODE_LOG_FORMAT} | header) + "\n")
 
     def played(self, agent: str) -> list[Episode]:
-        """An agent's episodes so far, from the first."""
+        """The agent's episodes so far, in order from episode 0."""
         return self._played.setdefault(agent, [])
 
     def add(self, agent: str, episode: Episode) -> None:
+        """Append the agent's next episode."""
         played = self.played(agent)
         if self._path:
             line = json.dumps({"agent": agent, "episode": len(played)} | asdict(episode))
@@ -42,23 +57,27 @@ class Journal:
         played.append(episode)
 
     def _read(self, path: Path, header: dict[str, Any]) -> None:
-        *lines, torn = path.read_bytes().split(b"\n")
+        """Load the stored episodes, after checking that the log's first line matches `header`."""
+        damaged = f"{path} is damaged, so the comparison cannot resume."
+        *whole_lines, partial_line = path.read_bytes().split(b"\n")
         try:
-            stored, *records = map(json.loads, lines)
+            stored_header, *records = map(json.loads, whole_lines)
         except ValueError as error:
-            raise GridwardError(f"{path} is damaged, so the comparison cannot resume.") from error
-        check_format(path, stored, JOURNAL_FORMAT)
+            raise GridwardError(damaged) from error
+        check_format(path, stored_header, EPISODE_LOG_FORMAT)
         for name, value in header.items():
-            if stored.get(name) != value:
+            if stored_header.get(name) != value:
                 raise GridwardError(
-                    f"{path.parent} was started with {name} {stored.get(name)}, not {value}."
+                    f"{path.parent} was started with {name} {stored_header.get(name)}, not {value}."
                 )
         try:
             for record in records:
                 played = self.played(record.pop("agent"))
+                # A line that is repeated or out of order would break the pairing of episodes.
                 if record.pop("episode") == len(played):
                     played.append(Episode(**record))
         except (AttributeError, KeyError, TypeError) as error:
-            raise GridwardError(f"{path} is damaged, so the comparison cannot resume.") from error
-        if torn:  # a kill cut the last line short
-            write_atomically(path, b"\n".join([*lines, b""]))
+            raise GridwardError(damaged) from error
+        if partial_line:
+            # The process was killed in mid-line. Drop that part, or the next line would join it.
+            write_atomically(path, b"\n".join([*whole_lines, b""]))

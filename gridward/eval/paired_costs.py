@@ -12,7 +12,23 @@ from gridward.eval.statistics import Interval, mean_interval
 
 @dataclass(frozen=True)
 class AgentResult:
-    """`cost` and `metrics` are means over episodes, and `illegal_actions` is their total."""
+    """One agent's results in a comparison. Costs are in the comparison's `unit`.
+
+    Attributes:
+        name: The agent's label in the comparison.
+        kind: What sort of agent it is, such as "rule", "reference", "learned" or "custom".
+        cost: The mean cost per episode. Lower is better.
+        ci95: The 95% bootstrap interval of `cost`, or None for a single episode.
+        costs: The cost of each episode, in order.
+        gap: `cost / reference's cost - 1`, or None unless the reference played and cost something.
+        gap_ci95: The 95% interval of `gap`, paired by episode. It is None if there is no gap, or
+            if the episodes are too few to give an interval.
+        ms_per_decision: The agent's own time per decision, in milliseconds. Planning counts, and
+            building the agent does not.
+        illegal_actions: The number of masked actions that it chose, over all episodes.
+        metrics: The mean per episode of each of the task's and the agent's metrics.
+        training: For a learned policy, "scratch" or "imitation". For any other agent, None.
+    """
 
     name: str
     kind: str
@@ -24,16 +40,21 @@ class AgentResult:
     ms_per_decision: float
     illegal_actions: int
     metrics: dict[str, float]
-    training: str | None = None  # of a learned policy: scratch or imitation
+    training: str | None = None
 
     @property
     def described_kind(self) -> str:
+        """The kind, followed for a learned policy by its training, as in "learned (scratch)"."""
         return f"{self.kind} ({self.training})" if self.training else self.kind
 
 
 @dataclass(frozen=True)
 class PairedCosts:
-    """`parameters` are those that differ from the preset's. `failures` have a name and an error."""
+    """The data of a `Comparison`, which describes the attributes.
+
+    It is a class of its own so that `comparison_report` can read it without importing
+    `Comparison`, which calls that module.
+    """
 
     task: str
     preset: str
@@ -47,15 +68,36 @@ class PairedCosts:
     version: str = field(default=__version__)
 
     def __getitem__(self, name: str) -> AgentResult:
+        """The result of the agent with this label. An unknown label raises `GridwardError`."""
         for result in self.agents:
             if result.name == name:
                 return result
         raise unknown("agent", name, (result.name for result in self.agents))
 
     def difference(self, name: str, other: str) -> tuple[float, Interval | None]:
-        """The mean of one agent's cost minus another's, episode by episode, with its interval."""
-        paired = np.subtract(self[name].costs, self[other].costs)
-        return float(paired.mean()), mean_interval(paired)
+        """Compare two agents episode by episode.
+
+        Pairing removes the variation that both agents share, so this interval is usually much
+        tighter than their two cost intervals suggest.
+
+        Args:
+            name: One agent's label.
+            other: The label of the agent whose costs are subtracted.
+
+        Returns:
+            The mean difference in cost, which is negative if `name` does better, and its 95%
+            interval, which is None for a single episode.
+
+        Raises:
+            GridwardError: If the comparison has no result under one of the labels.
+        """
+        differences = np.subtract(self[name].costs, self[other].costs)
+        return float(differences.mean()), mean_interval(differences)
 
     def metric_names(self) -> list[str]:
+        """List the metrics that any agent has.
+
+        Returns:
+            Each name once, in the order of first appearance.
+        """
         return list(dict.fromkeys(name for agent in self.agents for name in agent.metrics))

@@ -1,4 +1,4 @@
-"""Playing evaluation episodes, here or in workers, with the same results either way."""
+"""Playing evaluation episodes, in this process or in workers, with the same results either way."""
 
 import pickle
 import traceback
@@ -17,23 +17,41 @@ from gridward.errors import GridwardError, require_range
 from gridward.pool import Pool, WorkerDied
 
 MAX_EPISODES = 10**6
-_LARGEST_CHUNK = 50  # episodes in one job, and so the most that a dead worker loses
+_MAX_EPISODES_PER_JOB = 50  # A job's episodes are lost together if its worker dies.
+_JOBS_PER_WORKER = 8  # Several small jobs even out the load when episodes differ in length.
 
 
 class AgentFailure(Exception):
-    """An agent raised, or took its process down."""
+    """An agent raised an exception, or killed the process that it ran in."""
 
 
-def describe_failure(error: BaseException, when: str = "") -> str:
-    """One line that says what was raised, and where."""
+def describe_failure(error: BaseException, episode: int | None = None) -> str:
+    """Say in one line what was raised, in which file and line, and in which episode if given."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    return (
-        f"{type(error).__name__}: {error} ({when}{Path(frame.filename).name} line {frame.lineno})"
-    )
+    place = f"{Path(frame.filename).name} line {frame.lineno}"
+    if episode is not None:
+        place = f"episode {episode}, {place}"
+    return f"{type(error).__name__}: {error} ({place})"
 
 
 class Player:
-    """One agent with an env of its own, so that no agent is sped up by another's caches."""
+    """Plays one agent on evaluation episodes.
+
+    Each player has an env of its own, so that no agent is sped up by another's caches.
+
+    Args:
+        case: The task and problem to play.
+        source: The agent, in any form that `compare` accepts.
+        render_mode: The env's render mode.
+
+    Attributes:
+        env: The env. After `play` it is left in that episode's final state.
+        baseline: The agent's name and kind, and the function that makes it.
+        agent: The agent itself, or None until the first `play` makes it.
+
+    Raises:
+        GridwardError: If the agent is unknown, or cannot play the problem.
+    """
 
     def __init__(self, case: Case, source: AgentSource, render_mode: str | None = None) -> None:
         self.env = GridwardEnv(case, render_mode=render_mode)
@@ -43,7 +61,19 @@ class Player:
     def play(
         self, seed: int, index: int, on_state: Callable[[GridwardEnv], None] | None = None
     ) -> Episode:
-        """Play episode `index` of the evaluation that `seed` stands for."""
+        """Play one evaluation episode.
+
+        Args:
+            seed: Selects the set of evaluation episodes, as in `compare`.
+            index: The episode's number in that set.
+            on_state: Called with the env after the reset and after each step.
+
+        Returns:
+            The episode's cost and metrics.
+
+        Raises:
+            AgentFailure: If anything raises or exits while the agent is made or plays.
+        """
         try:
             if self.agent is None:
                 self.agent = self.baseline.make(self.env.problem)
@@ -56,12 +86,17 @@ class Player:
                 on_state=on_state,
             )
         except (Exception, SystemExit) as error:
-            raise AgentFailure(describe_failure(error, f"episode {index}, ")) from error
+            raise AgentFailure(describe_failure(error, episode=index)) from error
 
-    def exhibit(
+    def play_for_display(
         self, seed: int, index: int, on_state: Callable[[GridwardEnv], None] | None = None
     ) -> Episode:
-        """Play one episode for a user to look at. Any failure is that user's error."""
+        """Play as `play` does, for a user who asked to see this one episode.
+
+        Raises:
+            GridwardError: If `seed` or `index` is out of range, the agent fails, or the agent is
+                a relaxation, which gives a cost without stepping the env.
+        """
         require_range("seed", seed, 0, MAX_SEED)
         require_range("episode", index, 0, MAX_EPISODES - 1)
         try:
@@ -75,7 +110,8 @@ class Player:
         return episode
 
 
-def check_portable(name: str, source: AgentSource) -> None:
+def require_picklable(name: str, source: AgentSource) -> None:
+    """Raise `GridwardError` if the agent cannot be sent to a worker process."""
     try:
         pickle.dumps(source)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -88,32 +124,43 @@ def check_portable(name: str, source: AgentSource) -> None:
 def play_episodes(
     pool: Pool, case: Case, source: AgentSource, seed: int, indices: range
 ) -> Iterator[Episode]:
-    """One agent's episodes in order, spread over the pool."""
+    """Yield one agent's evaluation episodes in order, spreading the work over the pool.
+
+    Raises:
+        AgentFailure: If the agent raises, or a worker dies.
+    """
     if pool.inline or not indices:
-        yield from map(partial(Player(case, source).play, seed), indices)
+        player = Player(case, source)
+        for index in indices:
+            yield player.play(seed, index)
         return
-    size = min(max(len(indices) // (8 * pool.width), 1), _LARGEST_CHUNK)
-    job = partial(_play_in_worker, uuid4().hex, pickle.dumps((case, source)), seed)
+    job_size = len(indices) // (_JOBS_PER_WORKER * pool.width)
+    job_size = min(max(job_size, 1), _MAX_EPISODES_PER_JOB)
+    chunks = (indices[start : start + job_size] for start in range(0, len(indices), job_size))
+    player_id = uuid4().hex
+    play_chunk = partial(_play_in_worker, player_id, pickle.dumps((case, source)), seed)
     try:
-        for episodes in pool.map(
-            job, (indices[k : k + size] for k in range(0, len(indices), size))
-        ):
+        for episodes in pool.map(play_chunk, chunks):
             yield from episodes
     except WorkerDied as error:
         raise AgentFailure(str(error)) from error
 
 
-_players: dict[str, Player] = {}  # in a worker: the agent whose turn it is
+# A worker keeps its latest player here, so that an agent is made once and not for every job.
+_cached_player: dict[str, Player] = {}
 
 
-def _play_in_worker(turn: str, recipe: bytes, seed: int, indices: range) -> list[Episode]:
-    if turn not in _players:
-        _players.clear()
+def _play_in_worker(
+    player_id: str, pickled_case_and_source: bytes, seed: int, indices: range
+) -> list[Episode]:
+    """Play one job's episodes. All jobs of one `play_episodes` call share a `player_id`."""
+    if player_id not in _cached_player:
+        _cached_player.clear()
         try:
-            case, source = pickle.loads(recipe)
-            if case.task.name not in TASKS:
+            case, source = pickle.loads(pickled_case_and_source)
+            if case.task.name not in TASKS:  # An outside task may be unknown to a new process.
                 register(case.task)
-            _players[turn] = Player(case, source)
+            _cached_player[player_id] = Player(case, source)
         except Exception as error:
             raise AgentFailure(f"A worker cannot load the agent: {error}") from error
-    return [_players[turn].play(seed, index) for index in indices]
+    return [_cached_player[player_id].play(seed, index) for index in indices]

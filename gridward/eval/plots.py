@@ -10,13 +10,23 @@ from matplotlib.ticker import FuncFormatter
 
 from gridward.envs.common.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY
 from gridward.eval.report import show
+from gridward.eval.statistics import Interval
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
+# Tick labels with thousands separators, in place of Matplotlib's offsets and powers of ten.
 PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
 def exceedance(axes: Axes, costs: Mapping[str, Any], unit: str) -> None:
-    """For each named sample, the share of episodes that cost at least a given amount."""
+    """Draw exceedance curves: the share of episodes that cost at least a given amount.
+
+    The shares are on a logarithmic axis, so that rare, costly episodes can be seen.
+
+    Args:
+        axes: Where to draw.
+        costs: For each curve's label, the cost of every episode.
+        unit: The unit of the costs.
+    """
     styles = cycle(product(("-", "--", ":"), COLOURS))
     for (name, sample), (dashes, colour) in zip(costs.items(), styles, strict=False):
         share = np.arange(len(sample), 0, -1) / len(sample)
@@ -28,16 +38,28 @@ def exceedance(axes: Axes, costs: Mapping[str, Any], unit: str) -> None:
     axes.locator_params(axis="x", nbins=3)
 
 
-def intervals(
-    axes: Axes, names: Sequence[str], values: Sequence[float], ranges: Sequence[Any], spec: str = ""
+def dots_with_intervals(
+    axes: Axes,
+    names: Sequence[str],
+    values: Sequence[float],
+    intervals: Sequence[Interval | None],
+    spec: str = "",
 ) -> None:
-    """A labelled dot per name, top to bottom, with a bar for its interval where it has one."""
-    for row, (value, ends) in enumerate(zip(values, ranges, strict=True)):
-        low, high = ends or (value, value)
+    """Draw a row for each name, from the top down, with a dot at its value.
+
+    Args:
+        axes: Where to draw.
+        names: The rows' labels.
+        values: Each row's value, which is also written beside it.
+        intervals: Each row's interval, which is drawn as a bar, or None if it has none.
+        spec: The format of the written values, as `show` takes it.
+    """
+    for row, (value, interval) in enumerate(zip(values, intervals, strict=True)):
+        low, high = interval or (value, value)
         axes.plot([low, high], [row, row], color=BLUE, linewidth=2)
         axes.plot(value, row, "o", color=BLUE)
         axes.annotate(
-            show(value, spec), (high, row), (7, 0), textcoords="offset points", va="center"
+            show(value, spec), (high, row), xytext=(7, 0), textcoords="offset points", va="center"
         )
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)

@@ -18,11 +18,33 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 REPORT_FORMAT = 1
+# What a table's cell may hold. A sequence is an interval, and None is a missing value.
 Cell = str | float | bool | Sequence[float] | None
+
+_SIGNIFICANT_DIGITS = 4
+_MAX_DECIMALS = 6
+_FIGURE_WIDTH_INCHES = 10
+_MARKDOWN_LINE_LENGTH = 100
 
 
 def show(value: Cell, spec: str = "") -> str:
-    """A cell as text. Without a `spec`, a number gets at least four significant digits."""
+    """Format a table's cell as text.
+
+    Args:
+        value: The cell.
+        spec: A format specification for numbers, such as "+.1%". Without one, a whole number gets
+            no decimals, and any other gets at least four significant digits, as far as six
+            decimals allow.
+
+    Returns:
+        The text. A number that rounds to zero never has a minus sign.
+
+    Example:
+        >>> show(1234567.8), show(0.012345), show(None), show(True)
+        ('1,234,568', '0.01235', '-', 'yes')
+        >>> show((0.1, 0.25), ".0%")
+        '10% to 25%'
+    """
     if value is None:
         return "-"
     if isinstance(value, str):
@@ -32,14 +54,36 @@ def show(value: Cell, spec: str = "") -> str:
     if isinstance(value, Sequence):
         return " to ".join(show(end, spec) for end in value)
     if not spec:
-        decimals = 3 - math.floor(math.log10(abs(value))) if value != round(value) else 0
-        spec = f",.{min(max(decimals, 0), 6)}f"
-    return format(value, f"+z{spec[1:]}" if spec.startswith("+") else f"z{spec}")
+        spec = f",.{_default_decimals(value)}f"
+    # The option "z" turns -0 into 0. Its place in a specification is just after the sign.
+    sign = "+" if spec.startswith("+") else ""
+    return format(value, f"{sign}z{spec.removeprefix('+')}")
+
+
+def _default_decimals(value: float) -> int:
+    if value == round(value):
+        return 0
+    exponent = math.floor(math.log10(abs(value)))
+    decimals = _SIGNIFICANT_DIGITS - 1 - exponent
+    return min(max(decimals, 0), _MAX_DECIMALS)
 
 
 @dataclass(frozen=True)
 class Listing:
-    """A table. `columns` maps each heading to the format of its numbers."""
+    """A table in a report.
+
+    Attributes:
+        title: The table's heading. `Report.save` also names its CSV file after it.
+        columns: Maps each column's heading to the format of its numbers, such as "+.1%". The
+            empty format gives about four significant digits.
+        rows: The unformatted cells. Each is text, a number, a flag, an interval, or None.
+        note: Text to show below the table.
+
+    Example:
+        >>> table = Listing("Gaps", {"Agent": "", "Gap": "+.1%"}, [("rule", 0.0634)])
+        >>> table.text
+        [['rule', '+6.3%']]
+    """
 
     title: str
     columns: dict[str, str]
@@ -48,24 +92,43 @@ class Listing:
 
     @property
     def text(self) -> list[list[str]]:
+        """The rows, with each cell formatted as its column says."""
         return [list(map(show, row, self.columns.values())) for row in self.rows]
 
     @property
     def numeric(self) -> list[bool]:
-        """Which columns to align on the right."""
+        """For each column, whether it holds anything but text, and so is aligned on the right."""
         return [
-            not all(isinstance(row[k], str) for row in self.rows) for k in range(len(self.columns))
+            not all(isinstance(row[column], str) for row in self.rows)
+            for column in range(len(self.columns))
         ]
 
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure in a report. It is drawn only when its image is asked for.
+
+    Attributes:
+        title: The figure's heading.
+        draw: A function that draws on the empty Matplotlib figure that it is given.
+        note: Text to show below the figure.
+        height: The figure's height in inches. Its width is 10 inches.
+    """
+
     title: str
     draw: Callable[["Figure"], None]
     note: str = ""
     height: float = 3.8
 
     def image(self, kind: str = "svg") -> bytes:
+        """Draw the figure.
+
+        Args:
+            kind: The file format, "svg" or "png".
+
+        Returns:
+            The content of the image file.
+        """
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
@@ -73,16 +136,28 @@ class Plot:
 
         content = io.BytesIO()
         with rc_context(STYLE):
-            figure = Figure(figsize=(10, self.height), layout="constrained")
+            figure = Figure(figsize=(_FIGURE_WIDTH_INCHES, self.height), layout="constrained")
             self.draw(figure)
-            unsigned = ("Date", "Creator") if kind == "svg" else ("Software",)
-            figure.savefig(content, format=kind, metadata=dict.fromkeys(unsigned))
+            # Matplotlib would stamp the file with the date and its own version. None omits them.
+            omitted_keys = ("Date", "Creator") if kind == "svg" else ("Software",)
+            figure.savefig(content, format=kind, metadata=dict.fromkeys(omitted_keys, None))
         return content.getvalue()
 
 
 @dataclass(frozen=True)
 class Report:
-    """What `results`, `reproduce`, `plan` and `bench` return."""
+    """A document of tables and plots, as `results`, `reproduce`, `plan` and `bench` return it.
+
+    Attributes:
+        title: The document's heading.
+        summary: The paragraph below the heading.
+        parts: The tables and plots, in order.
+
+    Example:
+        >>> table = Listing("Costs", {"Agent": "", "Cost": ""}, [("rule", 12.5)])
+        >>> Report("A study", "One agent played.", [table]).to_dict()["tables"][0]["rows"]
+        [{'Agent': 'rule', 'Cost': 12.5}]
+    """
 
     title: str
     summary: str
@@ -90,9 +165,16 @@ class Report:
 
     @property
     def tables(self) -> list[Listing]:
+        """The parts that are tables, in order."""
         return [part for part in self.parts if isinstance(part, Listing)]
 
     def to_dict(self) -> dict[str, Any]:
+        """Convert the report, without its plots, to values that JSON can hold.
+
+        Returns:
+            The content of `report.json`: `format`, `title`, `summary` and `tables`. A table has a
+            `title`, a `note`, and `rows` whose unformatted cells are keyed by heading.
+        """
         tables = [
             {
                 "title": table.title,
@@ -109,7 +191,11 @@ class Report:
         }
 
     def html(self) -> str:
-        """One page that loads nothing from anywhere."""
+        """Render the report as a web page.
+
+        Returns:
+            The page's HTML. Its plots are embedded, so it loads nothing from anywhere.
+        """
         from jinja2 import Environment
 
         environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -118,37 +204,75 @@ class Report:
         return environment.from_string(template).render(report=self, version=__version__)
 
     def markdown(self, name: str) -> dict[str, str | bytes]:
-        """The page `name.md` and its pictures, by their relative paths."""
-        blocks = [f"# {self.title}", textwrap.fill(self.summary, 100)]
-        pictures: dict[str, bytes] = {}
+        """Render the report as a Markdown page with PNG images. Nothing is written.
+
+        Args:
+            name: The page's file name, without `.md`.
+
+        Returns:
+            The content of each file by its relative path: `NAME.md`, and then
+            `images/NAME-1.png` and so on for the plots.
+        """
+        blocks = [f"# {self.title}", textwrap.fill(self.summary, _MARKDOWN_LINE_LENGTH)]
+        images: dict[str, bytes] = {}
         for part in self.parts:
             blocks.append(f"## {part.title}")
             if isinstance(part, Plot):
-                path = f"images/{name}-{len(pictures) + 1}.png"
-                pictures[path] = part.image("png")
+                path = f"images/{name}-{len(images) + 1}.png"
+                images[path] = part.image("png")
                 blocks.append(f"![{part.title}]({path})")
             else:
-                head = [list(part.columns), ["--:" if n else "---" for n in part.numeric]]
-                blocks.append("\n".join(f"| {' | '.join(row)} |" for row in head + part.text))
-            blocks += [textwrap.fill(part.note, 100)] if part.note else []
-        return {f"{name}.md": "\n\n".join(blocks) + "\n", **pictures}
+                blocks.append(_markdown_table(part))
+            if part.note:
+                blocks.append(textwrap.fill(part.note, _MARKDOWN_LINE_LENGTH))
+        return {f"{name}.md": "\n\n".join(blocks) + "\n", **images}
 
     @staticmethod
     def paths(folder: PathLike) -> tuple[Path, Path]:
+        """Name the files that every report saves, so that they can be checked before long work.
+
+        Args:
+            folder: The folder that will be given to `save`.
+
+        Returns:
+            The paths of `report.json` and `report.html`.
+        """
         return Path(folder) / "report.json", Path(folder) / "report.html"
 
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
-        """Write `report.json`, `report.html`, and a CSV file named after each table."""
+        """Write `report.json`, `report.html`, and a CSV file named after each table.
+
+        Args:
+            folder: Where to write. It is created if need be.
+            overwrite: Whether existing files may be replaced.
+
+        Raises:
+            GridwardError: If a file cannot be written, or exists and `overwrite` is false.
+        """
         json_path, html_path = self.paths(folder)
-        sheets = {
-            Path(folder) / f"{'-'.join(re.findall('[a-z0-9]+', t.title.lower()))}.csv": t
-            for t in self.tables
-        }
-        claim((json_path, html_path, *sheets), overwrite)
-        for path, table in sheets.items():
-            rows = (
-                [show(c, ".12g") if isinstance(c, tuple) else c for c in row] for row in table.rows
-            )
-            write_csv(path, [list(table.columns), *rows])
+        csv_tables = {Path(folder) / _csv_name(table): table for table in self.tables}
+        claim((json_path, html_path, *csv_tables), overwrite)
+        for path, table in csv_tables.items():
+            write_csv(path, _csv_rows(table))
         write_json(json_path, self.to_dict())
         write_atomically(html_path, self.html())
+
+
+def _markdown_table(table: Listing) -> str:
+    alignments = ["--:" if numeric else "---" for numeric in table.numeric]
+    rows = [list(table.columns), alignments, *table.text]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _csv_name(table: Listing) -> str:
+    """The words of the table's title, in lower case and joined by hyphens."""
+    words = re.findall("[a-z0-9]+", table.title.lower())
+    return "-".join(words) + ".csv"
+
+
+def _csv_rows(table: Listing) -> list[Sequence[object]]:
+    """The headings and the unformatted rows. Only an interval becomes text, to fit one cell."""
+    rows: list[Sequence[object]] = [list(table.columns)]
+    for row in table.rows:
+        rows.append([show(cell, ".12g") if isinstance(cell, tuple) else cell for cell in row])
+    return rows

@@ -5,7 +5,7 @@ import sqlite3
 import numpy as np
 
 from gridward.envs.single import GridwardEnv
-from gridward.eval.animation import Film
+from gridward.eval.animation import GifRecorder
 from gridward.eval.board.match import STORED, read_attempt, seeds_of
 from gridward.eval.board.rules import Refusal, case_of
 
@@ -27,7 +27,7 @@ def replay_gif(db: sqlite3.Connection, entry: int) -> bytes:
     if first is None:
         raise Refusal(404, f"There is no entry {entry} with a finished attempt.")
     attempt = read_attempt(db, first)
-    env, film = GridwardEnv(case_of(attempt["env_id"]), render_mode="rgb_array"), Film(_MOST_FRAMES)
+    env, film = GridwardEnv(case_of(attempt["env_id"]), render_mode="rgb_array"), GifRecorder(_MOST_FRAMES)
     dynamics = env.dynamics
     env.reset(seed=seeds_of(attempt)[0])
     film.record(env)
