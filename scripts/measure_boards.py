@@ -1,4 +1,7 @@
-"""Print `MEASURED` of gridward/eval/board/rules.py, from the folder of `gridward results`."""
+"""Print the rows of `REFERENCE_SCORES` in gridward/eval/board/rules.py.
+
+Usage: python scripts/measure_boards.py FOLDER, where `gridward results` has written FOLDER.
+"""
 
 import sys
 from pathlib import Path
@@ -6,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from gridward.eval import Comparison
-from gridward.eval.board.rules import MEASURED
+from gridward.eval.board.rules import REFERENCE_SCORES
 from gridward.eval.board.standings import ratio_and_error
 
-for task in MEASURED:
-    comparison = Comparison.open(Path(sys.argv[1]) / task)
-    costs = {agent.kind: np.array(agent.costs) for agent in comparison.agents}
-    score, error = ratio_and_error(costs["reference"], costs["rule"])
-    print(f'    "{task}": ({score:.3f}, {error * comparison.episodes**0.5:.3f}),')
+results_folder = Path(sys.argv[1])
+for task in REFERENCE_SCORES:
+    comparison = Comparison.open(results_folder / task)
+    costs_by_kind = {agent.kind: np.array(agent.costs) for agent in comparison.agents}
+    score, standard_error = ratio_and_error(costs_by_kind["reference"], costs_by_kind["rule"])
+    spread = standard_error * comparison.episodes**0.5
+    print(f'    "{task}": ReferenceScore(score={score:.3f}, spread={spread:.3f}),')

@@ -1,4 +1,8 @@
-"""`gridward board ...` and `gridward submit`."""
+"""The leaderboard's commands: `gridward board ...` for a host, and `gridward submit`.
+
+A command's docstring is its `--help` text. Each command imports the board only when it runs, so
+that the command line starts quickly.
+"""
 
 import sys
 from contextlib import redirect_stdout
@@ -90,8 +94,8 @@ def seed(
 
     names = None if agents is None else [name.strip() for name in agents.split(",")]
     entered = board.seed_baselines(db, task, agents=names, episodes=episodes, progress=True)
-    for each, entry in entered:
-        print(f"{each}: {_scored(entry)}")
+    for task_name, entry in entered:
+        print(f"{task_name}: {_describe_score(entry)}")
     if not entered:
         print("The baselines are on the board already.")
 
@@ -119,7 +123,8 @@ def export(
     """Write the site as static files."""
     from gridward.eval import board
 
-    print(f"The site is {board.export(db, folder, overwrite=overwrite, progress=True)[-1]}")
+    *_, index_page = board.export(db, folder, overwrite=overwrite, progress=True)
+    print(f"The site is {index_page}")
 
 
 @app.command()
@@ -151,7 +156,8 @@ def submit(
 
     if not token:
         raise GridwardError("Give your token with --token, or in GRIDWARD_TOKEN.")
-    with redirect_stdout(sys.stderr):  # whatever an agent prints
+    # Whatever the agent prints goes to standard error, so that it cannot corrupt --json output.
+    with redirect_stdout(sys.stderr):
         entry = board.submit(
             task, agent=agent, name=name, url=url, token=token, batch=batch, progress=True
         )
@@ -159,11 +165,12 @@ def submit(
         printing.print_json({"format": 1} | entry.model_dump())
         return
     rank = f"{entry.rank} to {entry.worst_rank}, tied" if entry.tied_with else entry.rank
-    print(f"{_scored(entry)} Rank: {rank}.")
+    print(f"{_describe_score(entry)} Rank: {rank}.")
     print(f"Its page is {url.rstrip('/')}/entries/{entry.id}.html")
 
 
-def _scored(entry: "Standing") -> str:
+def _describe_score(entry: "Standing") -> str:
+    """A sentence with the entry's score, its 95% interval, and its number of episodes."""
     from gridward.eval.report import show
 
     return (

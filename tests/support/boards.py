@@ -14,8 +14,12 @@ from gridward.eval import board
 
 
 class Host:
+    """A context that runs `gridward board serve` with `options`. Leaving it kills the server."""
+
     def __init__(self, folder, *options):
-        self.db, self.options, self.port = folder / "board.db", list(map(str, options)), 0
+        self.db = folder / "board.db"
+        self.options = list(map(str, options))
+        self.port = 0  # Any free port at first, and the same one after a restart.
 
     def __enter__(self):
         command = [sys.executable, "-m", "gridward", "board", "serve", "--db", str(self.db)]
@@ -28,17 +32,15 @@ class Host:
 
     def __exit__(self, *_):
         self.process.kill()
-        self.process.communicate()  # returns once the workers, which share the pipe, are gone too
-
-    def restart(self):
-        self.__exit__()
-        self.__enter__()
+        # This returns only once the workers, which share the pipe, are gone too.
+        self.process.communicate()
 
     def token(self, **options):
+        """The token of a new participant with a random name."""
         return board.issue_token(self.db, secrets.token_hex(4), **options)
 
-    def player(self, **options):
-        return Player(self.url, self.token(**options))
+    def client(self, **options):
+        return JsonClient(self.url, self.token(**options))
 
     def submit(self, task, agent, name="entry", token=None, **options):
         token = token or self.token()
@@ -52,13 +54,17 @@ class Host:
             return db.execute(statement, values).fetchall()
 
     def seeds(self, attempt):
+        """The attempt's secret seeds, read straight from the database."""
         [(stored,)] = self.sql("SELECT seeds FROM attempts WHERE id = ?", attempt)
         return [int.from_bytes(stored[k : k + 16]) for k in range(0, len(stored), 16)]
 
 
-class Player:
+class JsonClient:
+    """Speaks the protocol by hand, so that tests can send what `submit` never would."""
+
     def __init__(self, url, token):
-        self.url, self.token = url, token
+        self.url = url
+        self.token = token
 
     def send(self, method, path, **content):
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"}
@@ -83,6 +89,7 @@ class Player:
 
 
 def first_legal(turn):
+    """The lowest legal action in each episode of a turn whose action space is discrete."""
     return np.reshape(turn["masks"]["data"], turn["masks"]["shape"]).argmax(axis=1).tolist()
 
 

@@ -1,4 +1,4 @@
-"""`submit`: an agent plays here, and its episodes run on the board."""
+"""`submit`, which runs an agent on this machine against episodes that run on the board."""
 
 import secrets
 import time
@@ -22,8 +22,9 @@ from gridward.progress import progress_bar
 if TYPE_CHECKING:
     from gridward.eval.board.connection import Connection
 
-_COPIES = 32  # of an agent with a memory, which needs one for each episode in play
-_FIRST_PATIENCE = 3.0
+_STATEFUL_BATCH = 32  # An agent with a memory needs a copy per episode, so it plays fewer at once.
+_FIRST_CONTACT_SECONDS = 3.0  # A mistyped URL should fail quickly, and not after `patience`.
+_KEEP_ALIVES_PER_IDLE_PERIOD = 4
 
 
 def submit(
@@ -37,111 +38,166 @@ def submit(
     patience: float = 600.0,
     progress: bool = False,
 ) -> Standing:
-    """Play one attempt at a task's `ranked` preset, and return the entry as it then stands.
+    """Play one attempt at a task's `ranked` preset on a leaderboard.
 
-    `batch` episodes run side by side, each with a copy of the agent if it has a memory. While the
-    board cannot be reached, the attempt is kept going for `patience` seconds.
+    The agent runs on this machine, and only its actions are sent. It first makes one local
+    decision, so that an agent that cannot start spends no quota. Once the attempt has begun it
+    counts: if it breaks off, the board finishes it with the task's fallback actions.
+
+    Args:
+        task: The task's name, such as "repair".
+        agent: The agent, in any form that `compare` accepts, but not a bound or an oracle.
+        name: The entry's name, of 1 to 60 printable characters. An entry pools all its attempts.
+        url: The board's address, such as "http://127.0.0.1:8000".
+        token: The participant's token, from the board's host.
+        batch: How many episodes run side by side, up to 256. An agent with a memory is made once
+            for each of them. None means 32 for such an agent, and 256 for any other.
+        patience: For how many seconds to keep trying while the board cannot be reached.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        The entry as it then stands over all its attempts, with its `score`, `score_ci95` and
+        `rank`.
+
+    Raises:
+        GridwardError: If an argument is invalid, the agent raises, the attempt expires, or the
+            board cannot be reached or refuses a request.
+        ImportError: If the `board` extra is not installed.
     """
     require_extra("board", "httpx")
     from gridward.eval.board.connection import Connection
 
-    name, case = check_name(name), case_of(ranked_id(task))
+    name = check_name(name)
+    case = case_of(ranked_id(task))
     baseline = find_agent(case.task, case.problem, agent)
     if baseline.kind in INFORMED:
         raise GridwardError(f"{baseline.name} is shown hidden information, so it cannot be ranked.")
     if batch is not None:
         require_range("batch", batch, 1, MAX_BATCH)
-    with closing(Connection(url, token.strip())) as board:
-        ranks = board.ask(Board, f"api/boards/{task}", None, min(patience, _FIRST_PATIENCE)).env_id
-        if ranks != case.env_id:
-            raise GridwardError(f"The board ranks {ranks}, and this Gridward has {case.env_id}.")
+    board_path = f"api/boards/{task}"
+    with closing(Connection(url, token.strip())) as connection:
+        board = connection.get(Board, board_path, patience=min(patience, _FIRST_CONTACT_SECONDS))
+        if board.env_id != case.env_id:
+            raise GridwardError(
+                f"The board ranks {board.env_id}, and this Gridward has {case.env_id}."
+            )
         try:
-            team = _Team(case, baseline, batch)
+            agents = _AgentBatch(case, baseline, batch)
         except Exception as error:
             raise GridwardError(
                 f"{baseline.name} failed before the attempt began, so no quota is spent: "
                 f"{describe_failure(error)}"
             ) from error
-        kind = "imitation" if baseline.training == "imitation" else baseline.kind
-        start = {"task": task, "name": name, "kind": kind, "batch": team.size}
-        start |= {"request_id": secrets.token_hex(16), "encoding": "base64"}
-        turn = board.ask(Turn, "api/attempts", start, patience)
-        _play(board, team, turn, patience, progress)
-        entries = board.ask(Board, f"api/boards/{task}", None, patience).entries
-    return next(entry for entry in entries if entry.id == turn.entry)
+        start = {
+            "task": task,
+            "name": name,
+            "kind": "imitation" if baseline.training == "imitation" else baseline.kind,
+            "batch": agents.size,
+            "request_id": secrets.token_hex(16),
+            "encoding": "base64",
+        }
+        first_turn = connection.post(Turn, "api/attempts", start, patience=patience)
+        _play_attempt(connection, agents, first_turn, patience, progress)
+        board = connection.get(Board, board_path, patience=patience)
+    return next(entry for entry in board.entries if entry.id == first_turn.entry)
 
 
-def _play(board: "Connection", team: "_Team", turn: Turn, patience: float, progress: bool) -> None:
-    path, heard_at = f"api/attempts/{turn.attempt}", time.monotonic()
+def _play_attempt(
+    connection: "Connection", agents: "_AgentBatch", turn: Turn, patience: float, progress: bool
+) -> None:
+    """Answer each turn with a move, from the attempt's first turn until it is over."""
+    path = f"api/attempts/{turn.attempt}"
+    last_contact = time.monotonic()
 
     def keep_alive() -> None:
-        nonlocal heard_at
-        if time.monotonic() - heard_at > turn.idle_seconds / 4:
-            with suppress(GridwardError):  # the next move will tell, and will be more patient
-                board.ask(Turn, path, None, 0.0)
-            heard_at = time.monotonic()
+        """Show the board a sign of life, in case a slow agent takes long over one turn."""
+        nonlocal last_contact
+        if time.monotonic() - last_contact > turn.idle_seconds / _KEEP_ALIVES_PER_IDLE_PERIOD:
+            # If the board is unreachable, the next move will retry and then report it.
+            with suppress(GridwardError):
+                connection.get(Turn, path, patience=0.0)
+            last_contact = time.monotonic()
 
-    with progress_bar(turn.episodes_total, progress) as show:
+    with progress_bar(turn.episodes_total, progress) as show_progress:
         while turn.state == "live":
-            show(turn.episodes_done, team.label)
+            show_progress(turn.episodes_done, agents.progress_label)
             try:
-                actions = team.act(turn, keep_alive)
+                actions = agents.act(turn, after_each_action=keep_alive)
             except Exception as error:
-                with suppress(GridwardError):  # or else it expires, to the same effect
-                    board.ask(Turn, f"{path}/abandon", {}, 0.0)
+                # If this request fails too, the attempt expires, which has the same effect.
+                with suppress(GridwardError):
+                    connection.post(Turn, f"{path}/abandon", {}, patience=0.0)
                 raise GridwardError(
                     f"The agent failed, so attempt {turn.attempt} is finished with fallback "
                     f"actions, and counts: {describe_failure(error)}"
                 ) from error
-            turn = board.ask(
-                Turn, f"{path}/moves", {"turn": turn.turn, "actions": actions}, patience
-            )
-            heard_at = time.monotonic()
-        show(turn.episodes_done, team.label)
+            move = {"turn": turn.turn, "actions": actions}
+            turn = connection.post(Turn, f"{path}/moves", move, patience=patience)
+            last_contact = time.monotonic()
+        show_progress(turn.episodes_done, agents.progress_label)
     if turn.state == "abandoned":
         raise GridwardError(
             f"Attempt {turn.attempt} expired. It was finished with fallback actions."
         )
 
 
-class _Team:
-    """Gives each episode in play an agent. Making one tries it on a local decision first."""
+class _AgentBatch:
+    """Assigns an agent to each episode in play, and reuses it when that episode ends.
+
+    The constructor tries one agent on a local decision, and lets any error through.
+
+    Attributes:
+        size: How many episodes can be played side by side.
+        progress_label: The text beside the progress bar.
+    """
 
     def __init__(self, case: Case, baseline: Baseline, batch: int | None) -> None:
-        self.label = f"Playing {baseline.name} on {case.task.name}"
-        self.size = batch or (MAX_BATCH if baseline.stateless else _COPIES)
-        self._idle = [baseline.make(case.problem)]
-        self._playing: dict[int, Agent] = {}
-        if baseline.stateless:
-            self._idle *= self.size
-        while len(self._idle) < self.size:
-            made = baseline.make(case.problem)
-            if made is self._idle[0]:  # one object cannot remember two episodes
-                self.size = len(self._idle)
-            else:
-                self._idle.append(made)
+        default_batch = MAX_BATCH if baseline.stateless else _STATEFUL_BATCH
+        self._free_agents = _make_agents(case, baseline, batch or default_batch)
+        self._agent_of_episode: dict[int, Agent] = {}
+        self.size = len(self._free_agents)
+        self.progress_label = f"Playing {baseline.name} on {case.task.name}"
 
         env = GridwardEnv(case)
-        self._space = env.dynamics.actions
+        self._action_space = env.dynamics.actions
         observation, info = env.reset(seed=0)
-        self._idle[0].reset(0)
-        env.step(self._idle[0].act(observation, info["action_mask"]))
+        trial_agent = self._free_agents[0]
+        trial_agent.reset(0)
+        env.step(trial_agent.act(observation, info["action_mask"]))
 
-    def act(self, turn: Turn, between: Callable[[], None]) -> list[Any]:
-        for episode in self._playing.keys() - set(turn.episodes):
-            self._idle.append(self._playing.pop(episode))
+    def act(self, turn: Turn, after_each_action: Callable[[], None]) -> list[Any]:
+        """Choose an action for each of the turn's episodes, as values that JSON can hold."""
+        ended_episodes = self._agent_of_episode.keys() - set(turn.episodes)
+        for episode in ended_episodes:
+            self._free_agents.append(self._agent_of_episode.pop(episode))
         tables = {name: decode(array) for name, array in turn.observations.items()}
         masks = decode(turn.masks) if turn.masks else None
         actions = []
         for row, episode in enumerate(turn.episodes):
-            if episode not in self._playing:
-                self._playing[episode] = self._idle.pop()
-                self._playing[episode].reset(derive_seed("agent", turn.attempt, episode))
-            action = self._playing[episode].act(
-                {name: table[row] for name, table in tables.items()},
-                None if masks is None else self._space.sampling_mask(masks[row]),
-            )
-            self._space.require_inside(action)
+            agent = self._agent_of_episode.get(episode)
+            if agent is None:
+                agent = self._free_agents.pop()
+                agent.reset(derive_seed("agent", turn.attempt, episode))
+                self._agent_of_episode[episode] = agent
+            observation = {name: table[row] for name, table in tables.items()}
+            mask = None if masks is None else self._action_space.sampling_mask(masks[row])
+            action = agent.act(observation, mask)
+            self._action_space.require_inside(action)
             actions.append(np.asarray(action).tolist())
-            between()
+            after_each_action()
         return actions
+
+
+def _make_agents(case: Case, baseline: Baseline, count: int) -> list[Agent]:
+    """An agent for each of up to `count` episodes. A stateless one is shared by them all."""
+    first = baseline.make(case.problem)
+    if baseline.stateless:
+        return [first] * count
+    agents = [first]
+    while len(agents) < count:
+        agent = baseline.make(case.problem)
+        if agent is first:
+            # The factory hands out one shared object, which cannot remember two episodes at once.
+            break
+        agents.append(agent)
+    return agents

@@ -1,4 +1,7 @@
-"""What client and server say to each other. The OpenAPI document is made from these models."""
+"""The messages between client and server, and the encoding of arrays in them.
+
+The OpenAPI document is made from these models, so users read their docstrings and descriptions.
+"""
 
 import base64
 from typing import Annotated, Any, Literal
@@ -6,7 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from gridward.eval.board.rules import MAX_BATCH, MAX_NAME, check_name
+from gridward.eval.board.rules import MAX_BATCH, MAX_NAME_LENGTH, check_name
 
 BOARD_FORMAT = 1
 Encoding = Literal["json", "base64"]
@@ -18,13 +21,18 @@ Interval = tuple[float, float]
 
 
 class _Request(BaseModel):
+    """A message from a client. Unknown fields are refused, and values are never coerced."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
 class Start(_Request):
-    task: str = Field(max_length=MAX_NAME, examples=["repair"])
+    """A request to begin an attempt."""
+
+    task: str = Field(max_length=MAX_NAME_LENGTH, examples=["repair"])
     name: Annotated[str, AfterValidator(check_name)] = Field(
-        description=f"The entry: 1 to {MAX_NAME} printable characters. It pools all its attempts."
+        description=f"The entry: 1 to {MAX_NAME_LENGTH} printable characters. "
+        "It pools all its attempts."
     )
     kind: RankedKind = Field(
         "custom", description="Shown on the board, as your own word. `learned` means from scratch."
@@ -38,6 +46,8 @@ class Start(_Request):
 
 
 class Move(_Request):
+    """A client's answer to one turn."""
+
     turn: int = Field(ge=0, lt=2**31, description="The turn that these actions answer.")
     actions: list[Any] = Field(
         max_length=MAX_BATCH,
@@ -55,6 +65,8 @@ class Array(BaseModel):
 
 
 class Score(BaseModel):
+    """How an agent did against the task's rule, over the episodes of one or more attempts."""
+
     episodes: int
     cost: float = Field(description="The mean, in the task's unit.")
     rule_cost: float = Field(description="The rule's mean on the same episodes.")
@@ -65,6 +77,8 @@ class Score(BaseModel):
 
 
 class Turn(BaseModel):
+    """The present state of an attempt: what to act on while it is live, and then its result."""
+
     attempt: int
     entry: int
     env_id: str
@@ -80,7 +94,7 @@ class Turn(BaseModel):
 
 
 class Standing(Score):
-    """An entry, over all its attempts."""
+    """An entry's score over all its attempts that are over, and its place on the board."""
 
     id: int
     name: str
@@ -96,6 +110,8 @@ class Standing(Score):
 
 
 class Board(BaseModel):
+    """The ranking of one env id. It lists each entry that has an attempt that is over."""
+
     format: int = BOARD_FORMAT
     task: str
     env_id: str
@@ -104,20 +120,24 @@ class Board(BaseModel):
 
 
 class Fault(BaseModel):
+    """Why a request was refused."""
+
     detail: str
 
 
 def encode(array: np.ndarray, encoding: Encoding) -> dict[str, Any]:
-    little = array.astype(array.dtype.newbyteorder("<"), copy=False)
-    data = (
-        base64.b64encode(little.tobytes()).decode()
-        if encoding == "base64"
-        else array.ravel().tolist()
-    )
+    """Pack an array into the fields of an `Array`, ready for `json.dumps`."""
+    data: str | list[float]
+    if encoding == "base64":
+        little_endian = array.astype(array.dtype.newbyteorder("<"), copy=False)
+        data = base64.b64encode(little_endian.tobytes()).decode()
+    else:
+        data = array.ravel().tolist()
     return {"dtype": array.dtype.name, "shape": list(array.shape), "data": data}
 
 
 def decode(array: Array) -> np.ndarray:
+    """Unpack an `Array` of either encoding into a new, writable NumPy array."""
     values: Any = array.data
     if isinstance(values, str):
         values = np.frombuffer(base64.b64decode(values), np.dtype(array.dtype).newbyteorder("<"))

@@ -1,4 +1,9 @@
-"""Scores, their intervals, and ranks."""
+"""Scores, their confidence intervals, and ranks.
+
+A score is an entry's total cost divided by the rule's on the same episodes, and its standard error
+comes from the delta method. One entry beats another only if a z-test at the 95% level says so.
+Each entry therefore has a range of ranks, which it shares with those that it is tied with.
+"""
 
 import sqlite3
 from collections import defaultdict
@@ -6,64 +11,89 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridward.eval.board.match import STORED
-from gridward.eval.board.participants import BUILT_IN
+from gridward.eval.board.participants import BUILT_IN_PARTICIPANT
 from gridward.eval.board.protocol import Board, Score, Standing
 from gridward.eval.board.rules import Z95, task_of
+from gridward.eval.board.store import STORED_FLOAT
 
-_ROUNDING = 1e-9  # scores this close are the same, even without any spread
+_ROUNDING_MARGIN = 1e-9  # Scores this close are tied, even if their standard errors are zero.
 
 
-class Pooled:
-    """The episodes of some attempts that are over, taken together."""
+class PooledAttempts:
+    """The episodes of one or more attempts that are over, taken as one sample.
+
+    Attributes:
+        costs: The entry's cost in each episode, in the task's unit.
+        rule_costs: The rule's cost in the same episodes.
+        ratio: The score, as `ratio_and_error` gives it.
+        error: The score's standard error.
+    """
 
     def __init__(self, attempts: Sequence[sqlite3.Row]) -> None:
         self._attempts = attempts
-        self.costs, self.rule_costs = (
-            np.frombuffer(b"".join(attempt[name] for attempt in attempts), STORED)
-            for name in ("costs", "rule_costs")
-        )
+        self.costs = self._concatenate("costs")
+        self.rule_costs = self._concatenate("rule_costs")
         self.ratio, self.error = ratio_and_error(self.costs, self.rule_costs)
 
     def score(self) -> Score:
-        decisions, seconds, illegal = (
-            sum(attempt[name] for attempt in self._attempts)
-            for name in ("timed_decisions", "seconds", "illegal_actions")
-        )
-        ends = (self.ratio - Z95 * self.error, self.ratio + Z95 * self.error)
+        """The figures that the board publishes, with None for any that cannot be estimated."""
+        decisions = sum(attempt["timed_decisions"] for attempt in self._attempts)
+        seconds = sum(attempt["seconds"] for attempt in self._attempts)
+        interval = (self.ratio - Z95 * self.error, self.ratio + Z95 * self.error)
         return Score(
             episodes=len(self.costs),
             cost=self.costs.mean(),
             rule_cost=self.rule_costs.mean(),
             score=self.ratio if np.isfinite(self.ratio) else None,
-            score_ci95=ends if np.isfinite(self.error) else None,
+            score_ci95=interval if np.isfinite(self.error) else None,
             ms_per_decision=1e3 * seconds / decisions if decisions else None,
-            illegal_actions=illegal,
+            illegal_actions=sum(attempt["illegal_actions"] for attempt in self._attempts),
         )
+
+    def _concatenate(self, column: str) -> np.ndarray:
+        return np.frombuffer(b"".join(attempt[column] for attempt in self._attempts), STORED_FLOAT)
 
 
 def ratio_and_error(costs: np.ndarray, rule_costs: np.ndarray) -> tuple[float, float]:
-    """The ratio of the means and its paired standard error, by the delta method.
+    """Estimate the ratio of two mean costs, and its paired standard error by the delta method.
 
-    Either is infinite where the episodes are too few to give it.
+    To first order, the ratio's error is the mean of the residuals `cost - ratio * rule_cost`,
+    divided by the rule's mean cost.
+
+    Args:
+        costs: An agent's cost in each episode.
+        rule_costs: The rule's cost in the same episodes.
+
+    Returns:
+        The ratio and its standard error. Both are infinite if the rule cost nothing, and the error
+        is infinite for a single episode.
     """
     if rule_costs.sum() <= 0:
         return np.inf, np.inf
     ratio = float(costs.sum() / rule_costs.sum())
     if len(costs) < 2:
         return ratio, np.inf
-    spread = (costs - ratio * rule_costs).std(ddof=1) / rule_costs.mean()
+    residuals = costs - ratio * rule_costs
+    spread = residuals.std(ddof=1) / rule_costs.mean()
     return ratio, float(spread / len(costs) ** 0.5)
 
 
 def clearly_better(ratios: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Whether each row's entry beats each column's at the 95% level. They share no episodes."""
-    margin = Z95 * np.hypot.outer(errors, errors) + _ROUNDING
+    """A matrix whose element `[i, j]` says whether entry i beats entry j at the 95% level.
+
+    Entries share no episodes, so their errors are independent and add in quadrature.
+    """
+    margin = Z95 * np.hypot.outer(errors, errors) + _ROUNDING_MARGIN
     return ratios[:, None] + margin < ratios
 
 
-def attempts_of(db: sqlite3.Connection, env_id: str) -> dict[int, list[sqlite3.Row]]:
-    """A board's attempts by entry, without their seeds."""
+def ended_attempts(attempts: Sequence[sqlite3.Row]) -> list[sqlite3.Row]:
+    """The attempts that are finished or abandoned, and so have costs."""
+    return [attempt for attempt in attempts if attempt["state"] != "live"]
+
+
+def attempts_by_entry(db: sqlite3.Connection, env_id: str) -> dict[int, list[sqlite3.Row]]:
+    """A board's attempts by entry id, oldest first. Each row names its entry, and has no seeds."""
     rows = db.execute(
         "SELECT entry, a.id, state, started_at, illegal_actions, timed_decisions, seconds, costs, "
         "rule_costs, e.name, kind, p.name AS participant FROM attempts a "
@@ -78,34 +108,38 @@ def attempts_of(db: sqlite3.Connection, env_id: str) -> dict[int, list[sqlite3.R
 
 
 def read_board(db: sqlite3.Connection, env_id: str) -> Board:
-    by_entry = attempts_of(db, env_id)
-    pools = {
-        entry: Pooled(over)
-        for entry, attempts in by_entry.items()
-        if (over := [attempt for attempt in attempts if attempt["state"] != "live"])
-    }
-    order = sorted(pools, key=lambda entry: pools[entry].ratio)
+    """Score and rank every entry on an env id that has an attempt that is over."""
+    by_entry = attempts_by_entry(db, env_id)
+    pooled = {}
+    for entry_id, attempts in by_entry.items():
+        if ended := ended_attempts(attempts):
+            pooled[entry_id] = PooledAttempts(ended)
+    best_first = sorted(pooled, key=lambda entry_id: pooled[entry_id].ratio)
     better = clearly_better(
-        np.array([pools[entry].ratio for entry in order]),
-        np.array([pools[entry].error for entry in order]),
+        np.array([pooled[entry_id].ratio for entry_id in best_first]),
+        np.array([pooled[entry_id].error for entry_id in best_first]),
     )
     entries = []
-    for k, entry in enumerate(order):
-        first, states = by_entry[entry][0], [attempt["state"] for attempt in by_entry[entry]]
+    for position, entry_id in enumerate(best_first):
+        first_attempt = by_entry[entry_id][0]
+        states = [attempt["state"] for attempt in by_entry[entry_id]]
+        beats = better[position]
+        beaten_by = better[:, position]
+        tied = np.flatnonzero(~(beats | beaten_by))
         entries.append(
             Standing(
-                **pools[entry].score().model_dump(),
-                id=entry,
-                name=first["name"],
-                participant=first["participant"],
-                built_in=first["participant"] == BUILT_IN,
-                kind=first["kind"],
+                **pooled[entry_id].score().model_dump(),
+                id=entry_id,
+                name=first_attempt["name"],
+                participant=first_attempt["participant"],
+                built_in=first_attempt["participant"] == BUILT_IN_PARTICIPANT,
+                kind=first_attempt["kind"],
                 attempts=len(states) - states.count("live"),
                 abandoned=states.count("abandoned"),
                 live=states.count("live"),
-                rank=1 + int(better[:, k].sum()),
-                worst_rank=len(order) - int(better[k].sum()),
-                tied_with=[order[j] for j in np.flatnonzero(~(better[k] | better[:, k])) if j != k],
+                rank=1 + int(beaten_by.sum()),
+                worst_rank=len(best_first) - int(beats.sum()),
+                tied_with=[best_first[other] for other in tied if other != position],
             )
         )
     task = task_of(env_id)

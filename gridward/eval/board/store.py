@@ -6,13 +6,23 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from gridward.errors import GridwardError
 from gridward.files import PathLike, check_format, claim
 
-_APPLICATION_ID = int.from_bytes(b"GRDW")
+STORED_FLOAT = np.dtype("<f8")  # The type of the values in every blob of costs or actions.
+SEED_BYTES = 16
+
+_APPLICATION_ID = int.from_bytes(b"GRDW")  # It marks an SQLite file as a Gridward board.
+_OWNER_ONLY = 0o600  # A board holds the seeds of live attempts, so others must not read it.
+_LOCK_TIMEOUT_SECONDS = 60
 
 # The schema's version is the number of these scripts that have run. Never edit one; add another.
 # Costs and actions are little-endian float64 arrays, and a seed is 16 big-endian bytes.
+# Times (`started_at`, `touched_at`) are in seconds since the Unix epoch. A turn's `seconds` is how
+# long the client took to answer it, or NULL if that is unknown. An attempt's `seconds` and
+# `timed_decisions` are totals over the turns whose time is known.
 MIGRATIONS = (
     """
     CREATE TABLE participants (
@@ -67,21 +77,32 @@ MIGRATIONS = (
 
 
 def connect(path: PathLike, create: bool = False) -> sqlite3.Connection:
-    """Open a board at the newest schema. Each statement commits, unless in a `transaction`."""
+    """Open a board's database, and migrate it to the newest schema.
+
+    Args:
+        path: The SQLite file.
+        create: Whether a missing or empty file becomes a new board.
+
+    Returns:
+        A connection on which each statement commits at once, unless it is in a `transaction`.
+
+    Raises:
+        GridwardError: If the file is missing, is not a board, or has a newer schema.
+    """
     path = Path(path)
     if not path.exists():
         if not create:
             raise GridwardError(f"There is no board at {path}.")
         claim([path], overwrite=True)
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(0o600)  # it will hold the seeds of live attempts
+        path.touch(_OWNER_ONLY)
     db = None
     try:
-        db = sqlite3.connect(path, timeout=60, isolation_level=None)
+        db = sqlite3.connect(path, timeout=_LOCK_TIMEOUT_SECONDS, isolation_level=None)
         db.row_factory = sqlite3.Row
         db.execute("PRAGMA foreign_keys = ON")
         db.execute("PRAGMA synchronous = FULL")
-        if _version(db, path, create) < len(MIGRATIONS):
+        if _schema_version(db, path, create) < len(MIGRATIONS):
             _migrate(db, path, create)
     except (sqlite3.Error, GridwardError) as error:
         if db:
@@ -94,6 +115,7 @@ def connect(path: PathLike, create: bool = False) -> sqlite3.Connection:
 
 @contextmanager
 def opened(path: PathLike, create: bool = False) -> Iterator[sqlite3.Connection]:
+    """`connect` for a `with` block, in which an SQLite error becomes a `GridwardError`."""
     with closing(connect(path, create)) as db:
         try:
             yield db
@@ -103,14 +125,27 @@ def opened(path: PathLike, create: bool = False) -> Iterator[sqlite3.Connection]
 
 @contextmanager
 def transaction(db: sqlite3.Connection) -> Iterator[None]:
-    """All or nothing, with other writers kept out from the start."""
+    """Commit the block's statements together or not at all. Other writers wait from its start."""
     db.execute("BEGIN IMMEDIATE")
     with db:
         yield
 
 
 def backup(db: PathLike, out: PathLike, *, overwrite: bool = False) -> None:
-    """Copy a board to one consistent file, even while it is being served."""
+    """Copy a board to one consistent file, even while it is being served.
+
+    Copying the file itself could miss recent turns, which are in SQLite's write-ahead log. The
+    copy holds the seeds of live attempts, so only its owner may read it.
+
+    Args:
+        db: The board's SQLite file.
+        out: The copy to write.
+        overwrite: Whether `out` may be replaced if it exists.
+
+    Raises:
+        GridwardError: If `db` is not a board, or `out` cannot be written, is the board itself, or
+            exists and `overwrite` is false.
+    """
     target = Path(out)
     claim([target], overwrite)
     draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
@@ -119,7 +154,7 @@ def backup(db: PathLike, out: PathLike, *, overwrite: bool = False) -> None:
             raise GridwardError(f"{target} is the board itself.")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.touch(0o600)
+            draft.touch(_OWNER_ONLY)
             with closing(sqlite3.connect(draft)) as copy:
                 source.backup(copy)
             draft.replace(target)
@@ -127,22 +162,25 @@ def backup(db: PathLike, out: PathLike, *, overwrite: bool = False) -> None:
             draft.unlink(missing_ok=True)
 
 
-def _version(db: sqlite3.Connection, path: Path, create: bool) -> int:
-    application, version, tables = db.execute(
+def _schema_version(db: sqlite3.Connection, path: Path, create: bool) -> int:
+    """How many migrations have run. Any database but a board or a new, empty one is refused."""
+    application_id, version, table_count = db.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
     ).fetchone()
-    if application == _APPLICATION_ID:
+    if application_id == _APPLICATION_ID:
         check_format(path, {"format": version}, len(MIGRATIONS))
-    elif application or version or tables or not create:
+    elif application_id or version or table_count or not create:
         raise GridwardError(f"{path} is not a Gridward board.")
     return int(version)
 
 
 def _migrate(db: sqlite3.Connection, path: Path, create: bool) -> None:
+    """Run the scripts of `MIGRATIONS` that this database lacks, in one transaction."""
     db.execute("PRAGMA journal_mode = WAL")
     with transaction(db):
-        for script in MIGRATIONS[_version(db, path, create) :]:
+        # The version is read again under the lock, in case another process has just migrated.
+        for script in MIGRATIONS[_schema_version(db, path, create) :]:
             for statement in script.split(";"):
                 db.execute(statement)
         db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")

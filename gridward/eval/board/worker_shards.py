@@ -1,11 +1,12 @@
-"""Processes that run the referees, so that the web server's own never waits for an episode."""
+"""The processes that run the referees, so that the web server never waits for an episode."""
 
 import asyncio
 import multiprocessing
 import os
 import signal
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,48 +14,71 @@ from gridward.eval.board.referee import Referee
 from gridward.eval.board.rules import Refusal
 from gridward.pool import die_with_parent
 
+RefereeMethod = Callable[..., bytes]  # An unbound method, which pickles by its name.
+
+_NICENESS = 5  # Workers run at a lower priority, so that pages are served promptly under load.
+
 
 class WorkerShards:
-    """Each lane does one thing at a time. An attempt keeps to one, which orders its requests."""
+    """Worker processes that each hold one `Referee`, and handle one request at a time.
+
+    An attempt always goes to the same worker shard, which puts its requests in order and keeps its
+    episodes in memory. A shard's process starts on first use, and again after it has died.
+
+    Args:
+        path: The board's SQLite file.
+        idle_seconds: After this long without a request, an attempt may be expired.
+        count: How many worker shards run attempts. One more draws the replays.
+    """
 
     def __init__(self, path: Path, idle_seconds: float, count: int) -> None:
-        self._settings = (path, idle_seconds)
+        self._call_referee = partial(_call_referee, path, idle_seconds)
         self._count = count
-        self._pools: dict[int, ProcessPoolExecutor] = {}
+        self._executors: dict[int, ProcessPoolExecutor] = {}
 
-    async def play(self, method: str, attempt: int, *arguments: Any) -> bytes:
-        """Call a method of the attempt's `Referee`."""
-        return await self._call(attempt % self._count, method, attempt, *arguments)
+    async def run(self, method: RefereeMethod, attempt: int, *arguments: Any) -> bytes:
+        """Call a method of `Referee`, such as `Referee.move`, in the attempt's worker shard."""
+        return await self._run_in_shard(attempt % self._count, method, attempt, *arguments)
 
-    async def draw(self, entry: int) -> bytes:
-        """An entry's replay, made in a lane of its own."""
-        return await self._call(self._count, "replay", entry)
+    async def draw_replay(self, entry: int) -> bytes:
+        """An entry's GIF. Drawing is slow, so it has a worker shard that no attempt uses."""
+        return await self._run_in_shard(self._count, Referee.replay, entry)
 
     def close(self) -> None:
-        for pool in self._pools.values():
-            pool.shutdown(cancel_futures=True)
+        """Stop every process, after the request that it is working on."""
+        for executor in self._executors.values():
+            executor.shutdown(cancel_futures=True)
 
-    async def _call(self, lane: int, *call: Any) -> bytes:
-        if lane not in self._pools:
-            self._pools[lane] = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _begin)
-        pool = self._pools[lane]
+    async def _run_in_shard(self, shard: int, method: RefereeMethod, *arguments: Any) -> bytes:
+        if shard not in self._executors:
+            self._executors[shard] = ProcessPoolExecutor(
+                max_workers=1,
+                mp_context=multiprocessing.get_context("spawn"),
+                initializer=_initialise_worker,
+            )
+        executor = self._executors[shard]
         try:
-            return await asyncio.wrap_future(pool.submit(_run, self._settings, *call))
+            future = executor.submit(self._call_referee, method, *arguments)
+            return await asyncio.wrap_future(future)
         except BrokenExecutor:
-            if self._pools.get(lane) is pool:
-                del self._pools[lane]
+            # Another request that failed in the same way may have replaced the process already.
+            if self._executors.get(shard) is executor:
+                del self._executors[shard]
             raise Refusal(503, "A worker process died. Nothing is lost: send this again.") from None
 
 
-_referee = cache(Referee)
-
-
-def _begin() -> None:
+def _initialise_worker() -> None:
     die_with_parent()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The server handles Ctrl-C, and stops us.
     if hasattr(os, "nice"):
-        os.nice(5)  # pages come first
+        os.nice(_NICENESS)
 
 
-def _run(settings: tuple[Path, float], method: str, *arguments: Any) -> bytes:
-    return getattr(_referee(*settings), method)(*arguments)
+@cache
+def _referee(path: Path, idle_seconds: float) -> Referee:
+    """This worker process's referee, which is made on its first request."""
+    return Referee(path, idle_seconds)
+
+
+def _call_referee(path: Path, idle_seconds: float, method: RefereeMethod, *arguments: Any) -> bytes:
+    return method(_referee(path, idle_seconds), *arguments)

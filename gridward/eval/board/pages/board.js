@@ -1,4 +1,4 @@
-// Sorts a table by a heading. Without scripts, it stays in the order of its scores.
+// Sorts a table when one of its headings is clicked. Without scripts, it stays in order of score.
 for (const heading of document.querySelectorAll(".sortable th")) {
   const button = document.createElement("button");
   button.append(...heading.childNodes);

@@ -5,14 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import toy
-from boards import Host, Player, first_legal, wait_for
+from boards import Host, JsonClient, first_legal, wait_for
 
 from gridward import GridwardError
 from gridward.agents import play
 from gridward.baselines import make_agent
 from gridward.envs import GridwardEnv
 from gridward.eval import board
-from gridward.eval.board.rules import MAX_BODY_BYTES, MEASURED
+from gridward.eval.board.rules import MAX_BODY_BYTES, REFERENCE_SCORES
 
 EPISODES = 3
 
@@ -34,7 +34,7 @@ def seeds_of(host, entry):
     return [seed for (attempt,) in attempts for seed in host.seeds(attempt)]
 
 
-@pytest.mark.parametrize("task", list(MEASURED))
+@pytest.mark.parametrize("task", list(REFERENCE_SCORES))
 def test_the_rule_over_http_scores_one_on_every_task(host, task):
     entry = host.submit(task, "rule", batch=2)
     assert (entry.episodes, entry.illegal_actions, entry.kind) == (EPISODES, 0, "rule")
@@ -54,8 +54,8 @@ def test_an_optimiser_with_a_memory_costs_what_it_does_locally(host, task, agent
 
 
 def test_a_client_sees_the_observation_and_the_mask_and_nothing_else(host):
-    player = host.player()
-    response = player.start()
+    client = host.client()
+    response = client.start()
     turn, seeds = response.json(), host.seeds(response.json()["attempt"])
     assert set(turn) == {
         *("attempt", "entry", "env_id", "state", "turn", "episodes_done", "episodes_total"),
@@ -74,28 +74,28 @@ def test_a_client_sees_the_observation_and_the_mask_and_nothing_else(host):
 
 
 def test_a_repeated_request_is_applied_once(host):
-    player = host.player(quota=1)
-    first = player.start(request_id="same").json()
-    assert player.start(request_id="same").json() == first
+    client = host.client(quota=1)
+    first = client.start(request_id="same").json()
+    assert client.start(request_id="same").json() == first
     with ThreadPoolExecutor(4) as pool:
-        second, *echoes = (answer.json() for answer in pool.map(player.move, [first] * 4))
+        second, *echoes = (answer.json() for answer in pool.map(client.move, [first] * 4))
     assert second["turn"] == 1
     assert echoes == [second] * 3
-    assert player.move(first, [5] * EPISODES).status_code == 409
-    assert "at turn 1, not 7" in player.move(second | {"turn": 7}).json()["detail"]
-    last = player.finish(second)
-    assert player.move(first).json() == last
-    assert player.move(second | {"turn": last["turn"]}).status_code == 409
+    assert client.move(first, [5] * EPISODES).status_code == 409
+    assert "at turn 1, not 7" in client.move(second | {"turn": 7}).json()["detail"]
+    last = client.finish(second)
+    assert client.move(first).json() == last
+    assert client.move(second | {"turn": last["turn"]}).status_code == 409
     seeds = host.seeds(last["attempt"])
     assert last["result"]["cost"] == pytest.approx(local_cost("repair", toy.first_legal, seeds))
 
 
 def test_tokens_quotas_and_ownership_are_enforced(host):
     token = board.issue_token(host.db, "Ada", quota=1)
-    owner, stranger = Player(host.url, token), host.player()
+    owner, stranger = JsonClient(host.url, token), host.client()
     turn = owner.start().json()
     assert not any(token.encode() in path.read_bytes() for path in host.db.parent.iterdir())
-    assert Player(host.url, "gw_wrong").move(turn).status_code == 401
+    assert JsonClient(host.url, "gw_wrong").move(turn).status_code == 401
     assert host.get(f"/api/attempts/{turn['attempt']}").status_code == 401
     for method, path in (("GET", ""), ("POST", "/abandon")):
         assert stranger.send(method, f"/{turn['attempt']}{path}").status_code == 403
@@ -107,7 +107,7 @@ def test_tokens_quotas_and_ownership_are_enforced(host):
 
     board.revoke_token(host.db, "ada")
     assert owner.move(turn).status_code == 401
-    renewed = Player(host.url, board.issue_token(host.db, "Ada", renew=True))
+    renewed = JsonClient(host.url, board.issue_token(host.db, "Ada", renew=True))
     assert renewed.start().status_code == 429
     board.set_quota(host.db, "Ada", 2)
     assert renewed.start().status_code == 200
@@ -116,18 +116,18 @@ def test_tokens_quotas_and_ownership_are_enforced(host):
 
 @pytest.mark.parametrize("task", ["repair", "patrol", "cascade"])
 def test_malformed_actions_are_refused_and_change_nothing(host, task):
-    player = host.player()
-    turn = player.start(task).json()
+    client = host.client()
+    turn = client.start(task).json()
     shape = GridwardEnv(task, "ranked").action_space.shape
     good = np.zeros(shape, dtype=int).tolist()
     numbers = [float("nan"), float("inf"), -7, 10**6, 2**63, 10**400, "1", None, True, {}, [0]]
     bodies = [[good, good, [n, *good[1:]] if shape else n] for n in numbers]
     for actions in (*bodies, [good], [good] * 4, [good, good, []], "text", None):
         content = json.dumps({"turn": 0, "actions": actions})
-        response = player.send("POST", f"/{turn['attempt']}/moves", content=content)
+        response = client.send("POST", f"/{turn['attempt']}/moves", content=content)
         assert response.status_code == 422, actions
         assert "ction" in response.json()["detail"]
-    assert player.show(turn) == turn
+    assert client.show(turn) == turn
 
 
 @pytest.mark.parametrize(
@@ -149,10 +149,10 @@ def test_malformed_actions_are_refused_and_change_nothing(host, task):
     ids=range(12),
 )
 def test_a_malformed_start_spends_no_quota(host, content, status):
-    player = host.player(quota=1)
+    client = host.client(quota=1)
     for body in (content, iter([content.encode()])):  # with a length, and in chunks without one
-        assert player.send("POST", "", content=body).status_code == status
-    assert player.start().status_code == 200
+        assert client.send("POST", "", content=body).status_code == status
+    assert client.start().status_code == 200
 
 
 def test_a_failing_agent_spends_quota_only_once_its_attempt_has_begun(host):
@@ -201,11 +201,11 @@ def test_killing_the_server_loses_nothing_and_the_client_resumes(tmp_path):
 
     calls = []
     with Host(tmp_path, "--episodes", 4, "--workers", 1) as host, ThreadPoolExecutor() as restarts:
-        player = host.player()
-        done, first = player.finish(player.start().json()), player.start(batch=2).json()
-        second = player.move(first).json()
+        client = host.client()
+        done, first = client.finish(client.start().json()), client.start(batch=2).json()
+        second = client.move(first).json()
         entry = host.submit("repair", kills_the_server, batch=2)
-        assert (player.show(done), player.move(first).json()) == (done, second)
+        assert (client.show(done), client.move(first).json()) == (done, second)
         assert entry.abandoned == 0
         expected = local_cost("repair", toy.first_legal, seeds_of(host, entry.id))
         assert entry.cost == pytest.approx(expected)
@@ -216,10 +216,10 @@ def test_killing_the_server_loses_nothing_and_the_client_resumes(tmp_path):
 
 def test_an_idle_attempt_expires_and_counts_with_fallback_actions(tmp_path):
     with Host(tmp_path, "--episodes", 3, "--idle-minutes", 0.02, "--workers", 1) as host:
-        player = host.player()
-        turn = player.start("maintenance", batch=2).json()
+        client = host.client()
+        turn = client.start("maintenance", batch=2).json()
         wait_for(lambda: host.get("/api/boards/maintenance").json()["entries"])
-        assert player.move(turn, first_legal(turn)).status_code == 410
+        assert client.move(turn, first_legal(turn)).status_code == 410
         [entry] = host.get("/api/boards/maintenance").json()["entries"]
         # This task's fallback repairs what has failed and does nothing else, as its rule does.
         assert (entry["abandoned"], entry["episodes"], entry["score"]) == (1, 3, 1.0)
@@ -230,6 +230,6 @@ def test_the_protocol_is_published(host):
     document = host.get("/openapi.json").json()
     move = document["paths"]["/api/attempts/{attempt}/moves"]["post"]
     assert {"200", "401", "403", "409", "410", "413", "422"} <= move["responses"].keys()
-    turn = host.player().start().json()
+    turn = host.client().start().json()
     assert set(document["components"]["schemas"]["Turn"]["required"]) == set(turn)
     assert host.get("/docs").status_code == 404

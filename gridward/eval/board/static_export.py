@@ -1,0 +1,64 @@
+"""`export`, which writes the board's site as static files that any web server can host."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from gridward.eval.board import site
+from gridward.eval.board.replay import replay_gif
+from gridward.eval.board.standings import read_board
+from gridward.eval.board.store import opened
+from gridward.files import PathLike, claim, write_atomically
+from gridward.progress import progress_bar
+
+
+def export(
+    db: PathLike, out: PathLike, *, overwrite: bool = False, progress: bool = False
+) -> list[Path]:
+    """Write the board's site as static files, even while it is being served.
+
+    Replays that nobody has opened yet are drawn now, and stored in the board too.
+
+    Args:
+        db: The board's SQLite file.
+        out: The folder to write to. It is created if need be.
+        overwrite: Whether existing files may be replaced.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        The paths of the files, in the order of writing. The last is `index.html`.
+
+    Raises:
+        GridwardError: If `db` is not a board, or a file cannot be written, or exists and
+            `overwrite` is false.
+    """
+    folder = Path(out)
+    with opened(db) as database:
+        # One read transaction makes all pages show the same moment, though attempts may be ending.
+        database.execute("BEGIN")
+        # Files are keyed by their relative paths, and rendered once every path has been checked.
+        renderers: dict[str, Callable[[], str | bytes]] = {
+            f"static/{name}": partial(site.asset, name) for name in site.ASSETS
+        }
+        replay_entries: dict[str, int] = {}
+        for name, env_id in site.board_ids(database).items():
+            renderers[f"api/boards/{name}.json"] = partial(site.board_json, database, name)
+            renderers[f"boards/{name}.csv"] = partial(site.board_csv, database, name)
+            renderers[f"boards/{name}.html"] = partial(site.board_page, database, name)
+            for entry in read_board(database, env_id).entries:
+                renderers[f"entries/{entry.id}.html"] = partial(site.entry_page, database, entry.id)
+                replay_entries[f"entries/{entry.id}.gif"] = entry.id
+        renderers["index.html"] = partial(site.overview_page, database)
+        paths = [folder / name for name in (*replay_entries, *renderers)]
+        claim(paths, overwrite)
+        contents = {name: render() for name, render in renderers.items()}
+        database.execute("COMMIT")
+
+        # Drawing is slow and writes to the database, so it stays outside the transaction.
+        with progress_bar(len(replay_entries), progress) as show_progress:
+            for done, (name, entry_id) in enumerate(replay_entries.items(), 1):
+                write_atomically(folder / name, replay_gif(database, entry_id))
+                show_progress(done, "Drawing replays")
+    for name, content in contents.items():
+        write_atomically(folder / name, content)
+    return paths
