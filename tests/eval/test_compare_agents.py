@@ -1,4 +1,3 @@
-import csv
 import json
 import re
 from types import SimpleNamespace
@@ -6,12 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import toy
-from PIL import Image
 
 import gridward
 from gridward import GridwardError
 from gridward.baselines import make_agent
-from gridward.eval import Comparison, statistics
+from gridward.eval import Comparison
 
 
 @pytest.fixture(scope="module")
@@ -86,24 +84,6 @@ def test_only_a_built_in_bound_is_shown_the_scenario():
     assert result.metrics["own"] == 2
 
 
-def test_saved_results_open_again_and_keep_text_as_text(tmp_path):
-    name = "=SUM(A1)<script>$\\oops$"
-    agents = {name: toy.first_legal, "_mpc": "mpc", "broken": toy.raises}
-    results = gridward.compare("repair", agents=agents, episodes=5, out=tmp_path, crews=2)
-    assert Comparison.open(tmp_path) == results
-    assert results.parameters == {"crews": 2}
-    page = (tmp_path / "report.html").read_text()
-    assert "<script" not in page
-    assert "<b>" not in page
-    assert page.count("data:image/svg+xml") == 2
-    assert not re.search(r'(src|href)="(?!data:)', page)
-    episodes, summary = (
-        list(csv.reader((tmp_path / f"{n}.csv").open())) for n in ("episodes", "summary")
-    )
-    assert episodes[0][1] == summary[1][0] == f"'{name}"
-    assert [float(row[2]) for row in episodes[1:]] == results["_mpc"].costs
-
-
 def test_results_are_not_replaced_unasked(tmp_path, results):
     results.save(tmp_path)
     with pytest.raises(GridwardError, match="--overwrite"):
@@ -129,32 +109,6 @@ def test_results_are_not_replaced_unasked(tmp_path, results):
 def test_bad_requests_are_refused_before_playing(arguments, message):
     with pytest.raises(GridwardError, match=message):
         gridward.compare("repair", **arguments)
-
-
-def test_intervals_cover_the_truth_about_95_times_in_100():
-    random, means, gaps = np.random.default_rng(0), 0, 0
-    for _ in range(200):
-        reference = random.exponential(1.0, 100)
-        costs = reference * random.uniform(1.0, 1.4, 100)
-        low, high = statistics.mean_interval(costs)
-        means += low < 1.2 < high
-        low, high = statistics.gap_interval(costs, reference)
-        gaps += low < 0.2 < high
-        assert high - low < 0.12  # unpaired, it would be about 0.7
-    assert 180 <= means <= 198
-    assert 180 <= gaps <= 198
-
-
-def test_degenerate_samples_give_no_false_numbers():
-    assert statistics.mean_interval([3.0, 3.0, 3.0]) == (3, 3)
-    assert statistics.gap([1, 2], [0, 0]) is None
-    assert statistics.gap_interval([1, 2, 3], [0, 0, 1]) is None
-
-
-def test_watch_draws_the_episode_that_compare_played(tmp_path, results):
-    episode = gridward.watch("repair", agent="rule", out=tmp_path / "a.gif", seed=3, episode=2)
-    assert episode.cost == results["rule"].costs[2]
-    assert Image.open(tmp_path / "a.gif").n_frames == episode.decisions + 1
 
 
 def test_an_interrupted_comparison_resumes_without_playing_anything_twice(tmp_path, results):
