@@ -1,4 +1,4 @@
-"""The look that all pictures share, and the one-line diagram that most are drawn on."""
+"""The colours, legends and layouts that all pictures share, and the one-line diagram of a grid."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -10,15 +10,25 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from gridward.grid.derive import embed
 from gridward.grid.network import Grid
 from gridward.hazards.climate import PHASES
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-PURPLE, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#B4B9BF", "#22272E"
+# These are Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+# These two are for the background and for outlines.
+GREY = "#B4B9BF"
+INK = "#22272E"
+_PHASE_COLOURS = ("#FBE3CC", "#F0F1F3", "#D6ECF8")  # In the order of `PHASES`.
 
+# The matplotlib settings under which every picture is drawn.
 STYLE: Any = {
     "font.size": 10,
     "axes.spines.top": False,
@@ -26,116 +36,205 @@ STYLE: Any = {
     "axes.titlelocation": "left",
     "axes.titlesize": 11,
     "legend.frameon": False,
-    "text.parse_math": False,  # names and dollar signs are text
-    "svg.hashsalt": "gridward",
+    "text.parse_math": False,  # Names and dollar signs are plain text.
+    "svg.hashsalt": "gridward",  # A fixed salt makes SVG files reproducible.
 }
-_LABELLED_BUSES = 130
+
+_MAX_LABELLED_BUSES = 130  # A larger grid has dots for buses, without numbers.
+_MAX_LARGE_MARKER_BUSES = 60
+
+# Distances on the schematic are in branch lengths.
+_BUS_SPACING = 0.75  # Buses that are closer than this repel each other.
+_REPULSION_ROUNDS = 60
+_REPULSION_RATE = 0.2  # The share of an overlap by which a bus moves in one round.
+_CIRCUIT_SPACING = 0.1  # The gap between parallel circuits.
 
 
 @lru_cache(maxsize=8)
 def schematic(grid: Grid) -> np.ndarray:
-    """Bus positions with every branch about one unit long. True distances crowd the labels."""
+    """Lay out a grid with every branch about one unit long, as true distances crowd the labels.
+
+    Returns:
+        The x and y of each bus. The array is cached, so do not change it.
+    """
     position = embed(grid, np.ones(len(grid.branches)))
-    if len(position) <= _LABELLED_BUSES:
-        for _ in range(60):
+    if len(position) <= _MAX_LABELLED_BUSES:
+        for _ in range(_REPULSION_ROUNDS):
             offset = position[:, None] - position
             distance = np.maximum(np.linalg.norm(offset, axis=2, keepdims=True), 1e-9)
-            position = position + 0.2 * (offset / distance * (0.75 - distance).clip(0)).sum(axis=1)
+            overlap = (_BUS_SPACING - distance).clip(0)
+            position = position + _REPULSION_RATE * (offset / distance * overlap).sum(axis=1)
     return position
 
 
 def branch_segments(grid: Grid) -> np.ndarray:
-    """Both ends of each branch on the schematic, with parallel circuits side by side."""
+    """Place each branch on the schematic, with parallel circuits side by side.
+
+    Returns:
+        An array of branches by their two ends by x and y.
+    """
     ends = schematic(grid)[np.column_stack([grid.branches.from_bus, grid.branches.to_bus])]
+    # The second circuit between two buses has a name like `42-49#2`.
     circuit = np.array([int(name.partition("#")[2] or 1) - 1 for name in grid.branch_names])
-    along = ends[:, 1] - ends[:, 0]
-    aside = along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True)
-    return ends + (0.1 * circuit[:, None] * aside)[:, None]
+    direction = ends[:, 1] - ends[:, 0]
+    normal = direction[:, ::-1] * [1, -1] / np.linalg.norm(direction, axis=1, keepdims=True)
+    return ends + (_CIRCUIT_SPACING * circuit[:, None] * normal)[:, None]
 
 
 def draw_lines(axes: Axes, grid: Grid) -> None:
+    """Draw every branch in grey, without the buses, and hide the frame of `axes`."""
     axes.add_collection(LineCollection(list(branch_segments(grid)), colors=GREY, linewidths=1.2))
     axes.margins(0.04)
     axes.set_axis_off()
 
 
-def draw_grid(axes: Axes, grid: Grid, bus_colours: Any = "white", shown: Any = True) -> None:
-    """Grey branches, and the `shown` buses with their numbers. A square bus has a generator."""
+def draw_grid(
+    axes: Axes, grid: Grid, bus_colours: ArrayLike = "white", shown: np.ndarray | bool = True
+) -> None:
+    """Draw the one-line diagram: grey branches and numbered buses, square where they generate.
+
+    Args:
+        axes: Where to draw.
+        grid: The grid.
+        bus_colours: The fill of all buses, or of each.
+        shown: Whether each bus gets a marker. The others have only their number, in grey.
+    """
     position = schematic(grid)
+    bus_count = len(position)
+    is_labelled = bus_count <= _MAX_LABELLED_BUSES
+    has_large_markers = bus_count <= _MAX_LARGE_MARKER_BUSES
+    marker_area = 290 if has_large_markers else 150
+    font_size = 8.5 if has_large_markers else 6
+
     draw_lines(axes, grid)
-    size, font = (290, 8.5) if len(position) <= 60 else (150, 6)
-    labelled = len(position) <= _LABELLED_BUSES
-    generating = np.isin(
-        np.arange(len(position)), grid.generators.bus[grid.generators.capacity_mw > 0]
-    )
-    colours = np.broadcast_to(np.array(bus_colours, dtype=object), len(position))
-    for marker, chosen in (("s", generating & shown), ("o", ~generating & shown)):
+    generator_buses = grid.generators.bus[grid.generators.capacity_mw > 0]
+    generates = np.isin(np.arange(bus_count), generator_buses)
+    colours = np.broadcast_to(np.array(bus_colours, dtype=object), bus_count)
+    for marker, buses in (("s", generates & shown), ("o", ~generates & shown)):
         axes.scatter(
-            position[chosen, 0],
-            position[chosen, 1],
-            s=size if labelled else 8,
+            position[buses, 0],
+            position[buses, 1],
+            s=marker_area if is_labelled else 8,
             marker=marker,
-            facecolors=list(colours[chosen]),
+            facecolors=list(colours[buses]),
             edgecolors=INK,
             linewidths=0.6,
             zorder=4,
         )
-    if labelled:
-        inks = np.where(np.broadcast_to(shown, len(position)), "black", GREY)
-        for number, (x, y), ink in zip(grid.buses.number, position, inks, strict=True):
+    if is_labelled:
+        text_colours = np.where(np.broadcast_to(shown, bus_count), "black", GREY)
+        for number, (x, y), colour in zip(grid.buses.number, position, text_colours, strict=True):
             axes.text(
-                x, y, str(number), ha="center", va="center_baseline", size=font, color=ink, zorder=5
+                x,
+                y,
+                str(number),
+                ha="center",
+                va="center_baseline",
+                size=font_size,
+                color=colour,
+                zorder=5,
             )
 
 
 def draw_branches(axes: Axes, grid: Grid, branches: Any, colour: Any, **style: Any) -> None:
-    """Draw some branches boldly, over the grey ones."""
+    """Highlight some branches, over the grey ones.
+
+    Args:
+        axes: Where to draw.
+        grid: The grid.
+        branches: Their indices, or a flag for every branch.
+        colour: One matplotlib colour, or one for each highlighted branch.
+        **style: Further arguments of `LineCollection`, such as `linewidths`.
+    """
     segments = list(branch_segments(grid)[branches])
-    axes.add_collection(LineCollection(segments, colors=colour, **{"linewidths": 3.2, **style}))
+    style.setdefault("linewidths", 3.2)
+    axes.add_collection(LineCollection(segments, colors=colour, **style))
+
+
+def headline(figure: Figure, text: str) -> None:
+    """Put a title at the top left of the figure."""
+    figure.suptitle(text, x=0.02, ha="left", size=14)
 
 
 def key_below(
     axes: Axes, entries: Iterable[tuple[str, dict[str, Any]]], columns: int, centre: float = 0.5
 ) -> None:
-    """A legend under `axes`, from labels and `Line2D` styles."""
+    """Put a legend under a plot.
+
+    Args:
+        axes: The plot.
+        entries: The label of each entry, with its style as arguments of `Line2D`.
+        columns: The number of columns in the legend.
+        centre: Where the legend's middle is, from 0 at the plot's left edge to 1 at its right.
+    """
     handles = [Line2D([], [], label=label, **style) for label, style in entries]
     axes.legend(
         handles=handles, ncols=columns, loc="upper center", bbox_to_anchor=(centre, 0), fontsize=9
     )
 
 
+def key_above(axes: Axes, **options: Any) -> None:
+    """Put a one-row legend at the top right of a plot, level with its title.
+
+    Args:
+        axes: The plot.
+        **options: Further arguments of `Axes.legend`.
+    """
+    axes.legend(
+        ncols=8,
+        fontsize=9,
+        columnspacing=1,
+        handletextpad=0.4,
+        loc="lower right",
+        bbox_to_anchor=(1, 0.98),
+        borderaxespad=0,
+        **options,
+    )
+
+
 def bus_key(colour: str = "white", marker: str = "o") -> dict[str, Any]:
-    """The legend style of a bus."""
+    """The style of a legend entry that looks like a bus, for `key_below`.
+
+    Args:
+        colour: The fill.
+        marker: `o` for a round bus, or `s` for a square one.
+    """
+    # Callers override entries by these short names of matplotlib's, so the names must stay.
     return {"marker": marker, "linestyle": "", "mfc": colour, "mec": INK, "mew": 0.6, "ms": 10}
-
-
-def headline(figure: Figure, text: str) -> None:
-    figure.suptitle(text, x=0.02, ha="left", size=14)
 
 
 def timelines(
     figure: Figure, left: float, heights: tuple[float, ...], label: str, span: np.ndarray
 ) -> list[Axes]:
-    """Stacked plots over one time axis, from `left` to the right edge."""
-    place = {"left": left, "right": 0.98, "top": 0.88, "bottom": 0.08, "hspace": 0.38}
-    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, gridspec_kw=place)
+    """Add stacked plots that share one time axis.
+
+    Args:
+        figure: The figure.
+        left: Where the plots begin, as a share of the figure's width. They reach its right edge.
+        heights: The relative height of each plot. There must be at least two.
+        label: The label of the time axis.
+        span: Times whose first and last are the ends of the axis.
+
+    Returns:
+        The plots, from the top down.
+    """
+    layout = {"left": left, "right": 0.98, "top": 0.88, "bottom": 0.08, "hspace": 0.38}
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, gridspec_kw=layout)
     margin = 0.015 * (span[-1] - span[0])
     panels[-1].set(xlabel=label, xlim=(span[0] - margin, span[-1] + margin))
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     return list(panels)
 
 
-def key_above(axes: Axes, **options: Any) -> None:
-    """A one-row legend, level with the title."""
-    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0}
-    axes.legend(ncols=8, fontsize=9, columnspacing=1, handletextpad=0.4, **place, **options)
-
-
 def shade_phases(axes: Axes, phases: np.ndarray, length: float) -> None:
-    """Tint successive years by their ENSO phase."""
-    for phase, (label, colour) in enumerate(
-        zip(PHASES, ("#FBE3CC", "#F0F1F3", "#D6ECF8"), strict=True)
-    ):
+    """Tint the background of successive years by their ENSO phase.
+
+    Args:
+        axes: A plot whose time axis starts at zero.
+        phases: The index in `PHASES` of each year's phase.
+        length: The length of a year on the time axis.
+    """
+    full_height = axes.get_xaxis_transform()
+    for phase, (label, colour) in enumerate(zip(PHASES, _PHASE_COLOURS, strict=True)):
         spans = [(year * length, length) for year in np.flatnonzero(phases == phase)]
-        where = axes.get_xaxis_transform()
-        axes.broken_barh(spans, (0, 1), color=colour, label=label, transform=where, zorder=0)
+        axes.broken_barh(spans, (0, 1), color=colour, label=label, transform=full_height, zorder=0)
