@@ -6,10 +6,22 @@ from scipy.optimize import linprog
 
 from gridward import make_problem
 from gridward.grid import islands, ptdf
-from gridward.grid.cascade.estimator import first_belief, revise, score
-from gridward.grid.cascade.relief import relieve
-from gridward.grid.cascade.simulator import command, elapse, overloaded, settle, strike
-from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, count_islands, look, reached
+from gridward.grid.cascade.estimator import initial_estimate, score_estimate, update_estimate
+from gridward.grid.cascade.preventive_control import optimal_command
+from gridward.grid.cascade.simulator import (
+    apply_command,
+    count_overloads,
+    fail_buses,
+    run_relays,
+    solve_stage,
+)
+from gridward.grid.cascade.telemetry import (
+    CARRIER,
+    MICROWAVE,
+    buses_in_reach,
+    count_islands,
+    measure,
+)
 from tests.support import oracles
 
 PAPER = make_problem("cascade")
@@ -18,8 +30,8 @@ seeds = st.integers(0, 10**6)
 
 
 def event(seed, problem=PAPER):
-    (failed,), (phase,) = problem.draw_events(np.random.default_rng(seed), 1)
-    return strike(problem.system, failed), phase
+    (failed,), (phase,) = problem.draw_contingencies(np.random.default_rng(seed), 1)
+    return fail_buses(problem.system, failed), phase
 
 
 def flagged(*buses):
@@ -43,9 +55,9 @@ def test_flows_agree_with_pandapower_at_each_stage(seed):
                 pp.create_ext_grid(net, bus)
             np.testing.assert_allclose(state.flow_mw, oracles.dc_flows(net, found), atol=1e-6)
             np.testing.assert_allclose(net.res_ext_grid.p_mw, 0, atol=1e-6)
-        if not overloaded(SYSTEM, state):
+        if not count_overloads(SYSTEM, state):
             break
-        elapse(SYSTEM, state, 0.5)
+        run_relays(SYSTEM, state, 0.5)
     assert len(stages) > 1
 
 
@@ -53,34 +65,34 @@ def test_flows_agree_with_pandapower_at_each_stage(seed):
 def test_every_island_balances_by_uniform_cuts(seed):
     state = event(seed)[0]
     assert state.failed.sum() == 6
-    assert overloaded(SYSTEM, state)
+    assert count_overloads(SYSTEM, state)
     island = islands(GRID, state.out)
     supply, demand = (
         np.bincount(island, mw * ~state.failed) for mw in (SYSTEM.generation_mw, SYSTEM.load_mw)
     )
     kept = np.minimum(supply / np.maximum(demand, 1e-12), 1)[island]
     np.testing.assert_allclose(state.load_mw, SYSTEM.load_mw * kept, atol=1e-6)
-    elapse(SYSTEM, state, np.inf)
+    run_relays(SYSTEM, state, np.inf)
     surplus = np.bincount(islands(GRID, state.out), state.generation_mw - state.load_mw)
     np.testing.assert_allclose(surplus, 0, atol=1e-6)
     assert np.all(np.abs(state.flow_mw) <= 1.01 * SYSTEM.rating_mw)
 
 
 def test_a_relay_trips_on_the_iec_curve_and_resets_when_relieved():
-    state, line = strike(SYSTEM, flagged()), GRID.branch_index("8-9")
+    state, line = fail_buses(SYSTEM, flagged()), GRID.branch_index("8-9")
     system = SYSTEM._replace(rating_mw=np.full(186, 1e6))
     system.rating_mw[line] = abs(state.flow_mw[line]) / 2
-    elapse(system, state, 85.0)
+    run_relays(system, state, 85.0)
     assert not state.out.any()
-    elapse(SYSTEM, state, 1.0)
-    assert elapse(system, state, 500.0) == pytest.approx(80 + 10.029, abs=1e-3)
+    run_relays(SYSTEM, state, 1.0)
+    assert run_relays(system, state, 500.0) == pytest.approx(80 + 10.029, abs=1e-3)
     assert np.flatnonzero(state.out).tolist() == [line]
 
 
 def test_how_time_is_sliced_changes_nothing():
     (whole, _), (sliced, _) = event(4), event(4)
-    seconds = sum(elapse(SYSTEM, sliced, 7.0) for _ in range(1000))
-    assert elapse(SYSTEM, whole, np.inf) == pytest.approx(seconds)
+    seconds = sum(run_relays(SYSTEM, sliced, 7.0) for _ in range(1000))
+    assert run_relays(SYSTEM, whole, np.inf) == pytest.approx(seconds)
     assert np.array_equal(whole.out, sliced.out)
 
 
@@ -89,13 +101,12 @@ def test_carrier_fails_with_its_last_circuit_and_microwave_does_not():
     links[PAPER.link_names.index("42-49")] = CARRIER
     links[PAPER.link_names.index("49-50")] = MICROWAVE
     for out, buses in (("42-49,49-50", [42, 49, 50]), ("42-49,42-49#2", [49, 50])):
-        assert (
-            GRID.buses.number[reached(PAPER.routes, links, GRID.outage(out), 118)].tolist() == buses
-        )
+        reach = buses_in_reach(PAPER.routes, links, GRID.outage(out), 118)
+        assert GRID.buses.number[reach].tolist() == buses
 
 
 def test_islands_are_counted_as_the_paper_defines_them():
-    state = strike(SYSTEM, flagged(9, 85))  # bus 10 has no load; 86 and 87 have both
+    state = fail_buses(SYSTEM, flagged(9, 85))  # bus 10 has no load; 86 and 87 have both
     assert count_islands(state, flagged(86)) == (3, 2, 1)
     assert count_islands(state, ~flagged(86, 87)) == (3, 2, 1)
 
@@ -104,13 +115,13 @@ def test_islands_are_counted_as_the_paper_defines_them():
 @given(seeds, st.sampled_from([0.5, 3.0, 100.0]), st.sampled_from([0, 100, 250]))
 def test_relief_is_the_optimum_of_equation_1(seed, weight, seconds):
     state, phase = event(seed)
-    elapse(SYSTEM, state, float(seconds))
+    run_relays(SYSTEM, state, float(seconds))
     links = np.random.default_rng(seed).integers(1, 3, 179)
-    view = look(SYSTEM, PAPER.routes, links, state, phase)
-    factors, island = ptdf(GRID, state.out)[view.seen], islands(GRID, state.out)
+    measured = measure(SYSTEM, PAPER.routes, links, state, phase)
+    factors, island = ptdf(GRID, state.out)[measured.seen], islands(GRID, state.out)
     flow, rating, slack = (
-        view.flow_mw[view.seen],
-        SYSTEM.rating_mw[view.seen],
+        measured.flow_mw[measured.seen],
+        SYSTEM.rating_mw[measured.seen],
         -np.eye(len(factors)),
     )
     member = 1.0 * (island == np.unique(island)[:, None])
@@ -120,11 +131,14 @@ def test_relief_is_the_optimum_of_equation_1(seed, weight, seconds):
         np.r_[rating - flow, rating + flow],
         np.c_[member, -member, np.zeros((len(member), len(flow)))],
         np.zeros(len(member)),
-        [(0, mw) for mw in np.r_[view.load_mw, view.generation_mw, np.full(len(flow), np.inf)]],
+        [
+            (0, mw)
+            for mw in np.r_[measured.load_mw, measured.generation_mw, np.full(len(flow), np.inf)]
+        ],
     )
     before = state.load_mw.sum()
-    command(SYSTEM, state, view.reach, relieve(SYSTEM, state, view, weight))
-    left = (np.abs(state.flow_mw) - SYSTEM.rating_mw).clip(0) @ view.seen
+    apply_command(SYSTEM, state, measured.reach, optimal_command(SYSTEM, state, measured, weight))
+    left = (np.abs(state.flow_mw) - SYSTEM.rating_mw).clip(0) @ measured.seen
     assert before - state.load_mw.sum() + weight * left == pytest.approx(best.fun, abs=0.05)
 
 
@@ -134,13 +148,13 @@ def blind_to(*buses):
 
 def test_the_estimator_finds_a_bus_and_then_a_line_that_it_cannot_see():
     links, phase = blind_to(1, 2, 3, 4, 5, 6, 7, 11, 12), np.linspace(-3, 3, 118)
-    state, belief = strike(SYSTEM, flagged(4)), first_belief(SYSTEM)
+    state, estimate = fail_buses(SYSTEM, flagged(4)), initial_estimate(SYSTEM)
     for first in (True, False):
-        view = look(SYSTEM, PAPER.routes, links, state, phase)
-        assert not view.out.any()
-        revise(SYSTEM, belief, view, first)
-        assert np.array_equal(belief.out, state.out)
-        assert score(belief, state) == (1, 1, 0, 0)
+        measured = measure(SYSTEM, PAPER.routes, links, state, phase)
+        assert not measured.out.any()
+        update_estimate(SYSTEM, estimate, measured, first)
+        assert np.array_equal(estimate.out, state.out)
+        assert score_estimate(estimate, state) == (1, 1, 0, 0)
         state.out[GRID.branch_index("5-11")] = True
-        settle(SYSTEM, state)
-    assert score(first_belief(SYSTEM), state) == (1, 0, 3, 0)
+        solve_stage(SYSTEM, state)
+    assert score_estimate(initial_estimate(SYSTEM), state) == (1, 0, 3, 0)

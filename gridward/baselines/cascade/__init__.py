@@ -1,7 +1,12 @@
-"""Agents for cascade control."""
+"""The named agents of cascade control."""
 
 from gridward.agents.protocol import Baseline
-from gridward.baselines.cascade.agents import DoNothing, Estimating, LocalShedding, Told
+from gridward.baselines.cascade.agents import (
+    DoNothing,
+    EstimatedTopologyLP,
+    LocalShedding,
+    TrueTopologyLP,
+)
 
 BASELINES = (
     Baseline("do-nothing", "heuristic", "Lets the cascade run", DoNothing, stateless=True),
@@ -12,6 +17,6 @@ BASELINES = (
         LocalShedding,
         stateless=True,
     ),
-    Baseline("lp", "reference", "Eq. 1 on an estimated topology", Estimating),
-    Baseline("lp-true-topology", "oracle", "Eq. 1, told every breaker's state", Told),
+    Baseline("lp", "reference", "Eq. 1 on an estimated topology", EstimatedTopologyLP),
+    Baseline("lp-true-topology", "oracle", "Eq. 1, told every breaker's state", TrueTopologyLP),
 )

@@ -1,97 +1,173 @@
-"""Controllers that act on what the centre sees."""
+"""Controllers of a cascade: none, a local shedding rule, and the linear programme of Eq. 1."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 
-from gridward.envs.cascade.dynamics import cuts
+from gridward.envs.cascade.dynamics import action_to_command
 from gridward.envs.cascade.problem import CascadeProblem
 from gridward.envs.cascade.scenario import Scenario
 from gridward.envs.observations import Observation
-from gridward.grid.cascade.estimator import first_belief, revise
-from gridward.grid.cascade.relief import relieve
-from gridward.grid.cascade.simulator import PICKUP, command, elapse, strike
-from gridward.grid.cascade.telemetry import View
+from gridward.grid.cascade.estimator import initial_estimate, update_estimate
+from gridward.grid.cascade.preventive_control import optimal_command
+from gridward.grid.cascade.simulator import (
+    GENERATION,
+    LOAD,
+    PICKUP_RATIO,
+    apply_command,
+    fail_buses,
+    run_relays,
+)
+from gridward.grid.cascade.telemetry import Measurements
 
-LOCAL_GAIN = 1.5  # MW cut per MW of overload; the best of 1, 1.25, 1.5, 2 and 3 on 118 buses
-
-
-def read_view(problem: CascadeProblem, observation: Observation) -> View:
-    seen = problem.decode(observation)
-    buses, lines = seen["buses"], seen["lines"]
-    return View(
-        buses["reach"] > 0,
-        buses["failed"] > 0,
-        buses["generation_mw"].copy(),
-        buses["load_mw"].copy(),
-        buses["angle_rad"].copy(),
-        lines["seen"] > 0,
-        lines["out"] > 0,
-        lines["flow_mw"].copy(),
-    )
+# The local rule cuts this many MW per MW of overload. Of 1, 1.25, 1.5, 2 and 3, it did best on
+# 118 buses.
+_LOCAL_GAIN = 1.5
+_MIN_FLOW_MW = 1e-3  # The local rule does not follow smaller flows.
 
 
 class DoNothing:
+    """Sends no command, and so lets the cascade run its course."""
+
     def __init__(self, problem: CascadeProblem) -> None:
         self._problem = problem
 
     def reset(self, seed: int) -> None:
-        self._first = True
+        """There is nothing to forget between episodes."""
 
-    def act(self, observation: Observation, mask: Any) -> np.ndarray:
+    def act(self, observation: Observation, mask: object) -> np.ndarray:
+        """Return an action that cuts nothing."""
         return np.zeros(2 * len(self._problem.grid.buses), dtype=np.float32)
 
 
-class LocalShedding(DoNothing):
-    """Takes each overload, the worst first, from the nearest load downstream and source upstream.
+class LocalShedding:
+    """Relieves each overload by cutting the nearest load downstream and generation upstream.
 
-    What was cut there for an earlier line counts for this one too.
+    The worst overload goes first. What was cut at a bus for an earlier line counts towards a later
+    one too.
     """
 
-    def act(self, observation: Observation, mask: Any) -> np.ndarray:
-        system, view = self._problem.system, read_view(self._problem, observation)
-        ends, flow = system.pattern.branch[:, :2], np.abs(view.flow_mw)
-        sending, receiving = np.where(view.flow_mw[:, None] > 0, ends, ends[:, ::-1]).T
-        held_mw = np.array([view.load_mw, view.generation_mw])
-        cut_mw, over = np.zeros_like(held_mw), np.flatnonzero(flow > PICKUP * system.rating_mw)
-        for line in over[np.argsort((system.rating_mw - flow)[over], kind="stable")]:
-            for side, (near, far) in enumerate(((sending, receiving), (receiving, sending))):
-                needed = LOCAL_GAIN * (flow[line] - system.rating_mw[line])
-                queue, met = deque([far[line]]), {far[line]}
-                while queue and needed > 0:
-                    bus = queue.popleft()
-                    cut_mw[side, bus] = max(cut_mw[side, bus], min(needed, held_mw[side, bus]))
-                    needed -= cut_mw[side, bus]
-                    onward = sorted(set(far[(near == bus) & (flow > 1e-3)]) - met)
-                    queue.extend(onward)
-                    met.update(onward)
-        return (cut_mw / np.maximum(held_mw, 1e-9)).ravel().astype(np.float32)
+    def __init__(self, problem: CascadeProblem) -> None:
+        self._problem = problem
+
+    def reset(self, seed: int) -> None:
+        """There is nothing to forget between episodes."""
+
+    def act(self, observation: Observation, mask: object) -> np.ndarray:
+        """Return the cuts for all the overloads in sight."""
+        system = self._problem.system
+        measured = _read_measurements(self._problem, observation)
+        flow_mw = np.abs(measured.flow_mw)
+        excess_mw = flow_mw - system.rating_mw
+        overloaded = np.flatnonzero(flow_mw > PICKUP_RATIO * system.rating_mw)
+        worst_first = overloaded[np.argsort(-excess_mw[overloaded], kind="stable")]
+
+        # Each branch is written as an arc from its sending bus to its receiving bus.
+        ends = system.pattern.branch[:, :2]
+        arcs = np.where(measured.flow_mw[:, None] > 0, ends, ends[:, ::-1])
+        downstream = arcs[flow_mw > _MIN_FLOW_MW]
+        upstream = downstream[:, ::-1]
+
+        available_mw = np.array([measured.load_mw, measured.generation_mw])
+        cut_mw = np.zeros_like(available_mw)
+        for line in worst_first:
+            sending, receiving = arcs[line]
+            needed_mw = _LOCAL_GAIN * excess_mw[line]
+            _cut_nearest(receiving, downstream, needed_mw, available_mw[LOAD], cut_mw[LOAD])
+            _cut_nearest(sending, upstream, needed_mw, available_mw[GENERATION], cut_mw[GENERATION])
+        return _command_to_action(cut_mw / np.maximum(available_mw, 1e-9))
 
 
-class Estimating(DoNothing):
-    """`belief` is the estimate on which the last command was based."""
+class EstimatedTopologyLP:
+    """Solves Eq. 1 on the topology that it estimates from the measurements.
 
-    def act(self, observation: Observation, mask: Any) -> np.ndarray:
-        system, view = self._problem.system, read_view(self._problem, observation)
-        if self._first:
-            self.belief = first_belief(system)
-        revise(system, self.belief, view, self._first)
-        cut, self._first = relieve(system, self.belief, view, self._problem.overload_weight), False
-        command(system, self.belief, view.reach, cut)
-        return cut.ravel().astype(np.float32)
+    Attributes:
+        estimate: The estimate on which the last command was based, with that command applied.
+    """
+
+    def __init__(self, problem: CascadeProblem) -> None:
+        self._problem = problem
+
+    def reset(self, seed: int) -> None:
+        """Start again from the intact grid."""
+        self.estimate = initial_estimate(self._problem.system)
+        self._is_first_period = True
+
+    def act(self, observation: Observation, mask: object) -> np.ndarray:
+        """Update the estimate, and return the command that is optimal on it."""
+        system = self._problem.system
+        measured = _read_measurements(self._problem, observation)
+        update_estimate(system, self.estimate, measured, self._is_first_period)
+        self._is_first_period = False
+        command = optimal_command(system, self.estimate, measured, self._problem.overload_weight)
+        apply_command(system, self.estimate, measured.reach, command)
+        return _command_to_action(command)
 
 
-class Told(DoNothing):
-    """Follows the true cascade in a simulator of its own. It commands no more than `lp` can."""
+class TrueTopologyLP:
+    """Solves Eq. 1 on the true topology, which it follows in a simulator of its own.
+
+    It still measures and commands only the buses in reach, as `lp` does.
+    """
+
+    def __init__(self, problem: CascadeProblem) -> None:
+        self._problem = problem
+
+    def reset(self, seed: int) -> None:
+        """The simulator is restarted by `foresee`, which follows this call."""
 
     def foresee(self, scenario: Scenario) -> None:
-        self.belief = strike(self._problem.system, scenario.failed)
+        """Start the agent's own simulator from the true failures."""
+        self._state = fail_buses(self._problem.system, scenario.failed)
 
-    def act(self, observation: Observation, mask: Any) -> np.ndarray:
-        problem, view = self._problem, read_view(self._problem, observation)
-        cut = relieve(problem.system, self.belief, view, problem.overload_weight)
-        action = cut.ravel().astype(np.float32)
-        command(problem.system, self.belief, view.reach, cuts(action))
-        elapse(problem.system, self.belief, problem.period_s)
+    def act(self, observation: Observation, mask: object) -> np.ndarray:
+        """Return the optimal command, and simulate the period that follows it."""
+        problem = self._problem
+        measured = _read_measurements(problem, observation)
+        command = optimal_command(problem.system, self._state, measured, problem.overload_weight)
+        action = _command_to_action(command)
+        # The env gets the command in single precision, so the copy must too, to stay in step.
+        apply_command(problem.system, self._state, measured.reach, action_to_command(action))
+        run_relays(problem.system, self._state, problem.period_s)
         return action
+
+
+def _read_measurements(problem: CascadeProblem, observation: Observation) -> Measurements:
+    tables = problem.decode(observation)
+    buses = tables["buses"]
+    lines = tables["lines"]
+    # Copies are contiguous, as the simulator's own arrays are, so nothing is compiled twice.
+    return Measurements(
+        reach=buses["reach"] > 0,
+        failed=buses["failed"] > 0,
+        generation_mw=buses["generation_mw"].copy(),
+        load_mw=buses["load_mw"].copy(),
+        angle_rad=buses["angle_rad"].copy(),
+        seen=lines["seen"] > 0,
+        out=lines["out"] > 0,
+        flow_mw=lines["flow_mw"].copy(),
+    )
+
+
+def _command_to_action(command: np.ndarray) -> np.ndarray:
+    return command.ravel().astype(np.float32)
+
+
+def _cut_nearest(
+    start: int, arcs: np.ndarray, needed_mw: float, available_mw: np.ndarray, cut_mw: np.ndarray
+) -> None:
+    """Raise `cut_mw` at the buses of a breadth-first search, until they cut `needed_mw` together.
+
+    The search begins at the bus `start`, and follows each row of `arcs` from its first bus to its
+    second. No bus cuts more than its `available_mw`.
+    """
+    tails, heads = arcs.T
+    queue = deque([start])
+    visited = {start}
+    while queue and needed_mw > 0:
+        bus = queue.popleft()
+        cut_mw[bus] = max(cut_mw[bus], min(needed_mw, available_mw[bus]))
+        needed_mw -= cut_mw[bus]
+        next_buses = sorted(set(heads[tails == bus]) - visited)
+        queue.extend(next_buses)
+        visited.update(next_buses)

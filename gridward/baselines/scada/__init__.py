@@ -1,34 +1,51 @@
-"""Agents for SCADA design."""
+"""The named agents of SCADA design. Each pairs a way to design a network with `NetworkBuilder`."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gridward.agents.protocol import Baseline, Kind, unhindered
-from gridward.baselines.scada import methods
-from gridward.baselines.scada.agents import Builder
+from gridward.baselines.scada.agents import NetworkBuilder
+from gridward.baselines.scada.methods import by_betweenness, constrained_tree, linear_optimum
 from gridward.baselines.scada.relaxation import rounded_relaxation
-from gridward.baselines.scada.search import search, too_large
+from gridward.baselines.scada.search import local_search, search_obstacle
 from gridward.envs.scada.problem import ScadaProblem
 
-DESIGNERS: dict[str, tuple[Kind, str, Callable[[ScadaProblem], np.ndarray]]] = {
-    "betweenness": ("rule", "Links at the most central buses first", methods.by_betweenness),
-    "milp": ("optimiser", "The exact optimum of Eq. 7", methods.linear_optimum),
-    "lp-rounding": ("optimiser", "Eq. 7 relaxed, then rounded", rounded_relaxation),
-    "cmst-optimal": ("heuristic", "The (1.02, 1) spanning tree", partial(methods.cmst, slack=0.0)),
-    "cmst-near": ("heuristic", "The (1, 1.02) spanning tree", partial(methods.cmst, slack=0.02)),
-    "search": ("reference", "Local search on simulated cascades", search),
+
+class Designer(NamedTuple):
+    """A way to design a network. `kind`, `summary` and `obstacle` are as in `Baseline`."""
+
+    kind: Kind
+    summary: str
+    design: Callable[[ScadaProblem], np.ndarray]  # It returns the kind of link on each route.
+    obstacle: Callable[[ScadaProblem], str | None] = unhindered
+
+
+DESIGNERS = {
+    "betweenness": Designer("rule", "Links at the most central buses first", by_betweenness),
+    "milp": Designer("optimiser", "The exact optimum of Eq. 7", linear_optimum),
+    "lp-rounding": Designer("optimiser", "Eq. 7 relaxed, then rounded", rounded_relaxation),
+    "cmst-optimal": Designer(
+        "heuristic", "The (1.02, 1) spanning tree", partial(constrained_tree, slack=0.0)
+    ),
+    "cmst-near": Designer(
+        "heuristic", "The (1, 1.02) spanning tree", partial(constrained_tree, slack=0.02)
+    ),
+    "search": Designer(
+        "reference", "Local search on simulated cascades", local_search, search_obstacle
+    ),
 }
 
 BASELINES = tuple(
     Baseline(
         name,
-        kind,
-        summary,
-        partial(Builder, designer),
-        too_large if designer is search else unhindered,
+        designer.kind,
+        designer.summary,
+        partial(NetworkBuilder, designer.design),
+        designer.obstacle,
         stateless=True,
     )
-    for name, (kind, summary, designer) in DESIGNERS.items()
+    for name, designer in DESIGNERS.items()
 )

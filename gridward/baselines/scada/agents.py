@@ -1,4 +1,4 @@
-"""Every agent designs its network once, and builds that in each episode."""
+"""The agent that turns a network design into actions."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -7,34 +7,49 @@ from typing import Any
 import numpy as np
 
 from gridward.envs.observations import Observation
+from gridward.envs.scada.actions import finish_action
 from gridward.envs.scada.problem import ScadaProblem
 from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE
 
 
-class Builder:
-    def __init__(
-        self, designer: Callable[[ScadaProblem], np.ndarray], problem: ScadaProblem
-    ) -> None:
-        self._designer, self._problem = designer, problem
-        order = problem.design.link_weight.argsort(kind="stable")[::-1]
-        self._actions = np.column_stack([order, len(order) + order]).ravel()  # weightiest first
+class NetworkBuilder:
+    """Designs a network once, when it is first needed, and builds it in every episode.
+
+    Args:
+        design: A function that gives the kind of link on each route of a problem.
+        problem: The problem to design for.
+    """
+
+    def __init__(self, design: Callable[[ScadaProblem], np.ndarray], problem: ScadaProblem) -> None:
+        self._design = design
+        self._problem = problem
+        heaviest_first = problem.design.link_weight.argsort(kind="stable")[::-1]
+        link_count = len(heaviest_first)
+        self._finish = finish_action(link_count)
+        # These are ordered by the link's weight in Eq. 8, and then carrier before microwave.
+        self._build_actions = np.column_stack([heaviest_first, link_count + heaviest_first]).ravel()
 
     @cached_property
     def links(self) -> np.ndarray:
-        return self._designer(self._problem)
+        """The design, as the kind of link on each route."""
+        return self._design(self._problem)
 
     @cached_property
-    def _wanted(self) -> np.ndarray:
-        builds = np.concatenate([self.links == CARRIER, self.links == MICROWAVE])
-        return self._actions[builds[self._actions]]
+    def _planned_actions(self) -> np.ndarray:
+        is_planned = np.concatenate([self.links == CARRIER, self.links == MICROWAVE])
+        return self._build_actions[is_planned[self._build_actions]]
 
     def reset(self, seed: int) -> None:
-        """The observation shows what is built."""
+        """There is nothing to forget between episodes, because the mask shows what is built."""
 
     def act(self, observation: Observation, mask: Any) -> int:
-        """The design's weightiest unbuilt link. If another began the network, any that helps."""
-        for actions in (self._wanted,) if mask[-1] else (self._wanted, self._actions):
-            legal = mask[actions]
+        """Build the design's heaviest link that is still legal, and finish when none is left."""
+        legal = mask[self._planned_actions]
+        if legal.any():
+            return int(self._planned_actions[legal.argmax()])
+        if not mask[self._finish]:
+            # Another agent began this network, and the design cannot connect it. Any link will do.
+            legal = mask[self._build_actions]
             if legal.any():
-                return int(actions[legal.argmax()])
-        return len(mask) - 1
+                return int(self._build_actions[legal.argmax()])
+        return self._finish

@@ -1,4 +1,4 @@
-"""The parameters of cascade control."""
+"""The parameters of cascade control, and the layout of its actions and observations."""
 
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
@@ -9,18 +9,29 @@ from pydantic import field_validator, model_validator
 
 from gridward.envs.common.cascading import CascadingProblem
 from gridward.envs.observations import Column, Table
+from gridward.envs.parameters import parameter
 from gridward.envs.problem import pairs
-from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, UNBUILT
+from gridward.grid.cascade.telemetry import LINK_KINDS, UNBUILT
 
-KINDS = {"none": UNBUILT, "carrier": CARRIER, "microwave": MICROWAVE}
-Kind = Literal["none", "carrier", "microwave"]
-MOST_LOADING = 20.0
+LinkKind = Literal["none", "carrier", "microwave"]
+MAX_LOADING = 20.0  # The observed ratio of flow to rating is capped at this.
 
 
 class CascadeProblem(CascadingProblem):
-    """`docs/tasks/cascade.md` describes each parameter."""
+    """Stopping a cascade by shedding load and generation, through a given SCADA network.
 
-    network: Literal["designed"] | Kind | tuple[tuple[str, Kind], ...] = "designed"
+    Example:
+        >>> problem = CascadeProblem(network="microwave")
+        >>> problem.failures, problem.action_space().shape
+        (6, (236,))
+    """
+
+    network: Literal["designed"] | LinkKind | tuple[tuple[str, LinkKind], ...] = parameter(
+        "designed",
+        "The SCADA network. `designed` is the optimum of Eq. 7 within the budget. `none`, "
+        "`carrier` or `microwave` puts that kind of link everywhere. A mapping such as "
+        '`{"49-50": "microwave"}` builds only the links that it names.',
+    )
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {},
@@ -31,45 +42,92 @@ class CascadeProblem(CascadingProblem):
     _read_network = field_validator("network", mode="before")(pairs)
 
     @model_validator(mode="after")
-    def _has_those_links(self) -> Self:
+    def _check_link_names(self) -> Self:
         if not isinstance(self.network, str):
-            _ = self.links
+            _ = self.links  # This raises if the grid lacks a branch that is named.
         return self
 
     @cached_property
     def links(self) -> np.ndarray:
-        """The kind of each link."""
+        """The kind of link on each route."""
         if self.network == "designed":
             return self.design.optimum
-        links = np.zeros(len(self.routes.ends), dtype=np.int64)
+        route_count = len(self.routes.ends)
         if isinstance(self.network, str):
-            return links + KINDS[self.network]
+            return np.full(route_count, LINK_KINDS[self.network], dtype=np.int64)
+        links = np.full(route_count, UNBUILT, dtype=np.int64)
         for name, kind in self.network:
-            links[self.routes.of_branch[self.grid.branch_index(name)]] = KINDS[kind]
+            route = self.routes.route_of_branch[self.grid.branch_index(name)]
+            links[route] = LINK_KINDS[kind]
         return links
 
     def action_space(self) -> spaces.Box:
+        """The share of each bus's load to shed, and then of each bus's generation to drop."""
         return spaces.Box(-1.0, 1.0, (2 * len(self.grid.buses),), np.float32)
 
     def observation_tables(self) -> dict[str, Table]:
-        most, typical = 1.001 * self.demand_mw, 3 * self.demand_mw / len(self.grid.buses)
+        """The measurements that reach the control centre. Whatever is out of reach is zero."""
         buses = {
-            "reach": Column(),
-            "failed": Column(),
-            "generation_mw": Column(most, scale=typical),
-            "load_mw": Column(most, scale=typical),
-            "angle_rad": Column(1e6, -1e6, scale=4.0),
+            "reach": Column(
+                unit="flag", description="Working links connect the bus to the control centre."
+            ),
+            "failed": Column(unit="flag", description="The bus failed at the start."),
+            "generation_mw": Column(
+                self.max_power_mw,
+                scale=self.typical_power_mw,
+                unit="MW",
+                description="The present generation.",
+            ),
+            "load_mw": Column(
+                self.max_power_mw,
+                scale=self.typical_power_mw,
+                unit="MW",
+                description="The load that is still served.",
+            ),
+            "angle_rad": Column(
+                1e6,
+                -1e6,
+                scale=4.0,
+                unit="rad",
+                description="The voltage angle, with a random offset for each island. It is 0 at "
+                "a dark bus.",
+            ),
         }
+        max_flow_mw = 1e3 * self.max_power_mw
         lines = {
-            "seen": Column(),
-            "out": Column(),
-            "flow_mw": Column(1e3 * most, -1e3 * most, scale=typical),
-            "loading": Column(MOST_LOADING, scale=1.0),
+            "seen": Column(unit="flag", description="At least one end of the line is in reach."),
+            "out": Column(
+                unit="flag", description="The line has tripped, or was lost with a failed bus."
+            ),
+            "flow_mw": Column(
+                max_flow_mw,
+                -max_flow_mw,
+                scale=self.typical_power_mw,
+                unit="MW",
+                description="The flow, positive from the line's from-bus to its to-bus.",
+            ),
+            "loading": Column(
+                MAX_LOADING,
+                scale=1.0,
+                unit="ratio",
+                description=f"The size of the flow over the rating, capped at {MAX_LOADING:g}.",
+            ),
         }
         status = {
-            "period": Column(self.periods, whole=True),
-            "overloads": Column(len(self.grid.branches), scale=10, whole=True),
-            "in_view": Column(),
+            "period": Column(
+                self.periods,
+                whole=True,
+                unit="periods",
+                description="The number of commands sent so far.",
+            ),
+            "overloads": Column(
+                len(self.grid.branches),
+                scale=10,
+                whole=True,
+                unit="lines",
+                description="The number of seen lines above 101% of their rating.",
+            ),
+            "in_view": Column(unit="ratio", description="The share of the buses in reach."),
         }
         return {
             "buses": Table(len(self.grid.buses), buses),

@@ -1,63 +1,172 @@
-"""The parameters that `cascade` and `scada` share."""
+"""The parameters that `cascade` and `scada` share, and the models that are built from them."""
 
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
+from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, GridField, Problem
-from gridward.grid.cascade.design import PENNY, Design, NodeWeight, routes_of
-from gridward.grid.cascade.loop import Control
-from gridward.grid.cascade.simulator import System, draw_failure, system_of
-from gridward.grid.cascade.telemetry import Routes
+from gridward.grid.cascade.closed_loop import Contingencies, ControlSettings
+from gridward.grid.cascade.design import BUDGET_TOLERANCE, LinkPlacement, NodeWeight
+from gridward.grid.cascade.simulator import PowerSystem, build_power_system, draw_failure
+from gridward.grid.cascade.telemetry import Routes, find_routes, first_branches
 from gridward.grid.catalogue import load_grid
 from gridward.grid.dcflow import islands
 from gridward.grid.network import Grid
 
-PAPER_CENTRE, PAPER_BUSES = 49, 118
-PAPER_BUDGET_PER_BUS = 40 / 0.3 / (PAPER_BUSES - 1)  # in carrier links
-_TRIALS = 1000
+_PAPER_GRIDS = ("ieee118", "thesis118")
+_PAPER_CENTRE = 49
+_PAPER_BUSES = 118
+# The paper's budget of 40 buys this many carrier links, at 0.3, per link of a spanning tree.
+_PAPER_BUDGET_IN_TREES = 40 / 0.3 / (_PAPER_BUSES - 1)
+
+_VALIDATION_TRIALS = 1000  # One of this many failures must overload a line.
+_UNLIMITED_TRIALS = 10**9
+_RATING_STEP = 0.9  # On another grid, ratings are multiplied by this until a cascade can start.
+_LOWEST_SCALE_TO_CUT = 0.012  # A step from above this stays within the limits of `rating_scale`.
 
 
 class CascadingProblem(Problem):
-    """The defaults are the paper's case. `docs/tasks/cascade.md` describes each parameter."""
+    """A grid that can cascade, its control centre, and the prices of SCADA links.
 
-    grid: GridField = Field(default="ieee118")  # type: ignore[assignment]
-    centre: Count | None = None
-    failed_share: float = Field(default=0.05, gt=0, le=0.5)
-    rating_scale: float = Field(default=1.0, ge=0.01, le=100)
-    period_s: float = Field(default=80.0, ge=1, le=3600)
-    periods: Count = Field(default=30, ge=1, le=1000)
-    trip_delay_s: float = Field(default=80.0, ge=0, le=3600)
-    relay_dial: float = Field(default=1.0, ge=0.01, le=100)
-    overload_weight: float = Field(default=100.0, gt=0, le=1e4)
-    budget: float | None = Field(default=None, gt=0, le=1e9)
-    carrier_cost: float = Field(default=0.3, ge=1e-3, le=1e5)
-    microwave_cost: float = Field(default=0.6, ge=1e-3, le=1e5)
-    carrier_reliability: float = Field(default=0.99, gt=0, le=1)
-    microwave_reliability: float = Field(default=0.9999, gt=0, le=1)
-    node_weight: NodeWeight = "betweenness-power"
-    paths: Count = Field(default=5, ge=1, le=50)
-    path_hops: Count = Field(default=20, ge=1, le=1000)
+    The defaults are the case of Farhadi et al., and equation numbers are theirs.
+    """
+
+    grid: GridField = parameter("ieee118", "The power grid, which must be connected.")
+    centre: Count | None = parameter(
+        None,
+        "The bus of the control centre. None means bus 49 on `ieee118` and `thesis118`, and the "
+        "bus with the most neighbours on other grids.",
+        unit="bus number",
+    )
+    failed_share: float = parameter(
+        0.05,
+        "The share of the buses that fail at the start of a cascade. At least one bus fails.",
+        unit="ratio",
+        gt=0,
+        le=0.5,
+    )
+    rating_scale: float = parameter(
+        1.0, "The factor on every line's rating.", unit="ratio", ge=0.01, le=100
+    )
+    period_s: float = parameter(
+        80.0, "The time between the control centre's commands.", unit="s", ge=1, le=3600
+    )
+    periods: Count = parameter(
+        30,
+        "The most commands in one cascade. After the last, the cascade runs its course.",
+        unit="periods",
+        ge=1,
+        le=1000,
+    )
+    trip_delay_s: float = parameter(
+        80.0, "The fixed part of an overloaded line's time to trip.", unit="s", ge=0, le=3600
+    )
+    relay_dial: float = parameter(
+        1.0,
+        "The factor on the rest of that time, which is the standard inverse time of IEC 60255.",
+        unit="ratio",
+        ge=0.01,
+        le=100,
+    )
+    overload_weight: float = parameter(
+        100.0,
+        "The lambda of Eq. 1, which the controller `lp` solves: the cost of a MW of overload, "
+        "where a MW of load shed costs 1.",
+        unit="ratio",
+        gt=0,
+        le=1e4,
+    )
+    budget: float | None = parameter(
+        None,
+        "The most that the SCADA links may cost. It must pay for a spanning tree of carrier links. "
+        "None means the paper's 40, scaled with the cost of such a tree.",
+        unit="cost units",
+        gt=0,
+        le=1e9,
+    )
+    carrier_cost: float = parameter(
+        0.3,
+        "The price of a power line carrier link, which fails with its line.",
+        unit="cost units",
+        ge=1e-3,
+        le=1e5,
+    )
+    microwave_cost: float = parameter(
+        0.6,
+        "The price of a microwave link, which never fails. It must be above `carrier_cost`.",
+        unit="cost units",
+        ge=1e-3,
+        le=1e5,
+    )
+    carrier_reliability: float = parameter(
+        0.99,
+        "The chance that a carrier link works. It enters the design scores of Eqs. 4a and 7, and "
+        "not the simulation.",
+        unit="probability",
+        gt=0,
+        le=1,
+    )
+    microwave_reliability: float = parameter(
+        0.9999,
+        "The chance that a microwave link works, which also enters only the design scores. It "
+        "must be at least `carrier_reliability`.",
+        unit="probability",
+        gt=0,
+        le=1,
+    )
+    node_weight: NodeWeight = parameter(
+        "betweenness-power",
+        "A bus's weight in the design scores: its `betweenness` centrality, its `degree`, its "
+        "`power`, which is the absolute net injection, or the product `betweenness-power`.",
+    )
+    paths: Count = parameter(
+        5,
+        "The paper's N: how many of each bus's shortest paths from the centre count in the design "
+        "scores.",
+        unit="paths",
+        ge=1,
+        le=50,
+    )
+    path_hops: Count = parameter(
+        20, "The paper's L: the most links in a path that counts.", unit="links", ge=1, le=1000
+    )
 
     @classmethod
     def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
-        """The same budget per bus, and ratings cut by tenths until a failure can overload one."""
-        buses, fitted = len(grid.buses), {}
+        """Scale the budget with the grid, and cut ratings until a failure can overload a line.
+
+        Args:
+            preset: The value of every parameter on the preset's own grid.
+            grid: The grid that replaces it.
+            given: The names of the parameters that the user has set.
+
+        Returns:
+            The values to use in place of the preset's.
+        """
+        bus_count = len(grid.buses)
+        fitted = {}
         if preset["budget"]:
-            own = len(load_grid(preset["grid"]).buses)
-            fitted["budget"] = round(preset["budget"] * (buses - 1) / (own - 1), 6)
+            preset_tree_links = len(load_grid(preset["grid"]).buses) - 1
+            fitted["budget"] = round(preset["budget"] * (bus_count - 1) / preset_tree_links, 6)
         if not (given & {"rating_scale", "failed_share"} or islands(grid).any()):
-            failures, scale = _failures(preset["failed_share"], buses), preset["rating_scale"]
-            while scale > 0.012 and not _can_overload(system_of(grid, scale, 0, 1), failures):
-                scale = round(0.9 * scale, 4)
+            failed_count = _failed_bus_count(preset["failed_share"], bus_count)
+            scale = preset["rating_scale"]
+            while scale > _LOWEST_SCALE_TO_CUT:
+                system = build_power_system(grid, scale, trip_delay_s=0, relay_dial=1)
+                if _can_overload(system, failed_count):
+                    break
+                scale = round(_RATING_STEP * scale, 4)
             fitted["rating_scale"] = scale
         return fitted
 
     @model_validator(mode="after")
-    def _can_cascade(self) -> Self:
-        grid, tree = self.grid, len(self.grid.buses) - 1
+    def _check_network_and_cascade_are_possible(self) -> Self:
+        grid = self.grid
+        tree_links = len(grid.buses) - 1
+        tree_cost = tree_links * self.carrier_cost
         if islands(grid).any():
             raise ValueError(f"{grid.name} is in several islands, and must be connected")
         if (
@@ -65,80 +174,114 @@ class CascadingProblem(Problem):
             or self.microwave_reliability < self.carrier_reliability
         ):
             raise ValueError("microwave must cost more than carrier, and be no less reliable")
-        if self.design.budget + PENNY < tree * self.carrier_cost:
+        if self.design.budget + BUDGET_TOLERANCE < tree_cost:
             raise ValueError(
-                f"a budget of {self.budget:g} cannot connect {tree + 1} buses. The least that can "
-                f"is {tree * self.carrier_cost:.10g}: {tree} carrier links at {self.carrier_cost:g}"
+                f"a budget of {self.budget:g} cannot connect {len(grid.buses)} buses. The least "
+                f"that can is {tree_cost:.10g}: {tree_links} carrier links at {self.carrier_cost:g}"
             )
         if not _can_overload(self.system, self.failures):
             raise ValueError(
-                f"none of {_TRIALS:,} failures of {self.failures} of {grid.name}'s buses overloads "
-                "a line. Lower rating_scale, or change failed_share"
+                f"none of {_VALIDATION_TRIALS:,} failures of {self.failures} of {grid.name}'s "
+                "buses overloads a line. Lower rating_scale, or change failed_share"
             )
         return self
 
     @property
     def failures(self) -> int:
-        return _failures(self.failed_share, len(self.grid.buses))
+        """The number of buses that fail at the start of a cascade."""
+        return _failed_bus_count(self.failed_share, len(self.grid.buses))
 
     @cached_property
-    def system(self) -> System:
-        return system_of(self.grid, self.rating_scale, self.trip_delay_s, self.relay_dial)
+    def system(self) -> PowerSystem:
+        """The grid in the form that the cascade simulator takes."""
+        return build_power_system(self.grid, self.rating_scale, self.trip_delay_s, self.relay_dial)
 
     @cached_property
     def routes(self) -> Routes:
-        grid, routes = self.grid, routes_of(self.grid, 0)
-        if self.centre is None and grid.name not in ("ieee118", "thesis118"):
-            return routes._replace(centre=int(np.bincount(routes.ends.ravel()).argmax()))
-        number = PAPER_CENTRE if self.centre is None else self.centre
-        return routes._replace(centre=int(grid.bus_index(number)))
+        """Where links can be built, and where the control centre is."""
+        routes = find_routes(self.grid, centre=0)
+        if self.centre is not None:
+            centre = int(self.grid.bus_index(self.centre))
+        elif self.grid.name in _PAPER_GRIDS:
+            centre = int(self.grid.bus_index(_PAPER_CENTRE))
+        else:
+            neighbour_count = np.bincount(routes.ends.ravel())
+            centre = int(neighbour_count.argmax())
+        return routes._replace(centre=centre)
 
     @cached_property
     def link_names(self) -> list[str]:
-        first = np.unique(self.routes.of_branch, return_index=True)[1]
-        return [self.grid.branch_names[k] for k in first]
+        """The name of the link on each route, such as `49-50`."""
+        return [self.grid.branch_names[branch] for branch in first_branches(self.routes)]
 
     @cached_property
-    def design(self) -> Design:
-        usual = round(PAPER_BUDGET_PER_BUS * self.carrier_cost * (len(self.grid.buses) - 1), 6)
-        return Design(
-            self.routes,
-            np.abs(self.system.generation_mw - self.system.load_mw),
-            np.array([0.0, self.carrier_cost, self.microwave_cost]),
-            np.array([0.0, self.carrier_reliability, self.microwave_reliability]),
-            self.budget or usual,
-            self.node_weight,
-            self.paths,
-            self.path_hops,
+    def design(self) -> LinkPlacement:
+        """The paper's problem of placing links, with its scores and its optimum."""
+        tree_links = len(self.grid.buses) - 1
+        default_budget = round(_PAPER_BUDGET_IN_TREES * self.carrier_cost * tree_links, 6)
+        return LinkPlacement(
+            routes=self.routes,
+            power_mw=np.abs(self.system.generation_mw - self.system.load_mw),
+            price=np.array([0.0, self.carrier_cost, self.microwave_cost]),
+            reliability=np.array([0.0, self.carrier_reliability, self.microwave_reliability]),
+            budget=self.budget or default_budget,
+            node_weight=self.node_weight,
+            max_paths=self.paths,
+            max_hops=self.path_hops,
         )
 
-    def control(self, estimated: bool = True) -> Control:
-        return Control(self.period_s, self.periods, self.overload_weight, estimated)
+    def control(self, estimated: bool = True) -> ControlSettings:
+        """The controller's settings, for `run_cascades`.
 
-    def draw_events(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Events by buses: failures that start a cascade, and the phases that islands drift to."""
-        events = [
-            (
-                draw_failure(self.system, self.failures, 10**9, random),
-                random.uniform(-np.pi, np.pi, len(self.grid.buses)),
-            )
-            for _ in range(count)
-        ]
-        failures, phases_rad = map(np.array, zip(*events, strict=True))
-        return failures, phases_rad
+        Args:
+            estimated: Whether the centre estimates the topology. If not, it is told the true one.
+        """
+        return ControlSettings(self.period_s, self.periods, self.overload_weight, estimated)
+
+    def draw_contingencies(self, random: np.random.Generator, count: int) -> Contingencies:
+        """Draw failures that each start a cascade, and the phases that islands drift to.
+
+        Args:
+            random: The source of the draws.
+            count: The number of cascades.
+
+        Returns:
+            A row for each cascade.
+        """
+        failed = []
+        phase_rad = []
+        for _ in range(count):
+            failed.append(draw_failure(self.system, self.failures, _UNLIMITED_TRIALS, random))
+            phase_rad.append(random.uniform(-np.pi, np.pi, len(self.grid.buses)))
+        return Contingencies(np.array(failed), np.array(phase_rad))
 
     @property
     def demand_mw(self) -> float:
+        """The total load before any failure."""
         return float(self.system.load_mw.sum())
 
     @property
+    def max_power_mw(self) -> float:
+        """A bound on one bus's load or generation, with a margin for rounding."""
+        return 1.001 * self.demand_mw
+
+    @property
+    def typical_power_mw(self) -> float:
+        """Three times the mean load of a bus. Policies see powers divided by this."""
+        return 3 * self.demand_mw / len(self.grid.buses)
+
+    @property
     def cost_scale(self) -> float:
+        """A quarter of the demand, so that losing that much gives a return of -1."""
         return self.demand_mw / 4
 
 
-def _failures(share: float, buses: int) -> int:
-    return max(int(share * buses + 0.5), 1)
+def _failed_bus_count(share: float, bus_count: int) -> int:
+    """Round a share of the buses to the nearest whole number, and to at least one."""
+    return max(int(share * bus_count + 0.5), 1)
 
 
-def _can_overload(system: System, failures: int) -> bool:
-    return bool(draw_failure(system, failures, _TRIALS, np.random.default_rng(0)).any())
+def _can_overload(system: PowerSystem, failed_count: int) -> bool:
+    """Whether any failure in a fixed random sample overloads a line."""
+    random = np.random.default_rng(0)
+    return bool(draw_failure(system, failed_count, _VALIDATION_TRIALS, random).any())

@@ -1,18 +1,11 @@
-"""What chance decides: the cascades on which the finished network is tried."""
-
-from typing import NamedTuple
+"""The random part of an episode: the cascades on which the finished network is tried."""
 
 import numpy as np
 
 from gridward.envs.scada.problem import ScadaProblem
+from gridward.grid.cascade.closed_loop import Contingencies
 
 
-class Scenario(NamedTuple):
-    """A row per cascade, and a column per bus."""
-
-    failed: np.ndarray
-    phase_rad: np.ndarray
-
-
-def draw_scenario(problem: ScadaProblem, random: np.random.Generator) -> Scenario:
-    return Scenario(*problem.draw_events(random, problem.cascades))
+def draw_scenario(problem: ScadaProblem, random: np.random.Generator) -> Contingencies:
+    """Draw the failures that start an episode's cascades."""
+    return problem.draw_contingencies(random, problem.cascades)

@@ -1,48 +1,40 @@
-"""How Farhadi et al. score a SCADA network (Eqs. 4a and 8), and the best one by that score."""
+"""How Farhadi et al. score a SCADA network (Eqs. 4a and 8), and the best network by Eq. 8."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra, yen
 
-from gridward.compiled import jit, kernel, nonnegative
-from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, Routes
-from gridward.grid.network import Grid
-from gridward.grid.solvers.laplacian import label_islands
+from gridward.compiled import kernel, nonnegative
+from gridward.grid.cascade.graphs import (
+    Paths,
+    betweenness_centrality,
+    shortest_paths_from_centre,
+    spanning_tree,
+)
+from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE, UNBUILT, Routes
 
 NodeWeight = Literal["betweenness-power", "betweenness", "degree", "power"]
-PENNY = 1e-9  # budgets are decimal fractions
-
-
-def routes_of(grid: Grid, centre: int) -> Routes:
-    pairs = np.sort(np.column_stack([grid.branches.from_bus, grid.branches.to_bus]), axis=1)
-    ends, of_branch = np.unique(pairs, axis=0, return_inverse=True)
-    return Routes(ends, of_branch.ravel(), centre)
-
-
-def components(routes: Routes, links: np.ndarray) -> np.ndarray:
-    """For each bus, the lowest bus that the built links join it to."""
-    part = np.empty(routes.ends.max() + 1, dtype=np.int64)
-    label_islands(routes.ends, links == 0, part)
-    return part
-
-
-def spanning_tree(routes: Routes, order: np.ndarray) -> np.ndarray:
-    """Kruskal's method: carrier on each link in this order, unless it would close a loop."""
-    links = np.zeros(len(routes.ends), dtype=np.int64)
-    for link in order:
-        a, b = components(routes, links)[routes.ends[link]]
-        links[link] = CARRIER * (a != b)
-    return links
+BUDGET_TOLERANCE = 1e-9  # Prices are decimal fractions, so their sums are slightly inexact.
 
 
 @dataclass(frozen=True)
-class Design:
-    """A network is an array with the kind of each link. `price` and `reliability` go by kind."""
+class LinkPlacement:
+    """The paper's link placement problem: a reliable, connected network within a budget.
+
+    Its methods take a network as `links`, which holds the kind of link on each route.
+
+    Attributes:
+        routes: Where links can be built.
+        power_mw: The absolute net injection of each bus.
+        price: The cost of a link, indexed by its kind.
+        reliability: The probability that a link works, indexed by its kind.
+        budget: The most that all links may cost together.
+        node_weight: The measure of a bus's importance.
+        max_paths: The paper's N, the most paths that count for each bus.
+        max_hops: The paper's L, the most links in such a path.
+    """
 
     routes: Routes
     power_mw: np.ndarray
@@ -50,16 +42,13 @@ class Design:
     reliability: np.ndarray
     budget: float
     node_weight: NodeWeight
-    most_paths: int
-    most_hops: int
+    max_paths: int
+    max_hops: int
 
     @cached_property
     def betweenness(self) -> np.ndarray:
-        ends, buses = self.routes.ends, len(self.power_mw)
-        graph = sparse.csr_array(
-            (np.ones(ends.size), (ends.ravel(), ends[:, ::-1].ravel())), (buses, buses)
-        )
-        return (_brandes(graph.indptr, graph.indices) / max((buses - 1) * (buses - 2), 1)).round(12)
+        """The betweenness centrality of each bus, from 0 to 1."""
+        return betweenness_centrality(self.routes)
 
     @cached_property
     def bus_weight(self) -> np.ndarray:
@@ -73,129 +62,93 @@ class Design:
         return weight / weight.sum() if weight.any() else np.full(len(weight), 1 / len(weight))
 
     @cached_property
-    def paths(self) -> tuple[np.ndarray, sparse.csr_array]:
-        """Each bus's shortest paths from the centre: the bus of each, and paths by links."""
-        ends, centre, buses = self.routes.ends, self.routes.centre, len(self.power_mw)
-        length = 1 + 1e-4 * np.sqrt((np.arange(1, len(ends) + 1) * 0.618034) % 1)  # breaks ties
-        graph = sparse.csr_array((length, tuple(ends.T.astype(np.int32))), shape=(buses, buses))
-        graph = graph + graph.T
-        link_of = {frozenset(pair): link for link, pair in enumerate(ends.tolist())}
-        owners, columns, starts = [], [], [0]
-        from_centre = dijkstra(graph, indices=centre)
-        for bus in np.flatnonzero(np.arange(buses) != centre).tolist():
-            through = from_centre + dijkstra(graph, indices=bus)
-            for route in _shortest_routes(
-                graph, centre, bus, through, self.most_paths, self.most_hops
-            ):
-                path = [link_of[frozenset(pair)] for pair in pairwise(route)]
-                if len(path) <= self.most_hops:
-                    owners.append(bus)
-                    columns += path
-                    starts.append(len(columns))
-        uses = sparse.csr_array((np.ones(len(columns)), columns, starts), (len(owners), len(ends)))
-        return np.array(owners), uses
+    def paths(self) -> Paths:
+        """The shortest paths from the centre that count for each bus."""
+        return shortest_paths_from_centre(self.routes, self.max_paths, self.max_hops)
 
     @cached_property
     def link_weight(self) -> np.ndarray:
-        """Up to constants, Eq. 8 is the sum of each link's reliability times this."""
-        owners, uses = self.paths
-        return (self.bus_weight[owners] @ uses).round(12)
+        """Each link's coefficient in Eq. 8: the bus weights, summed over the paths that use it.
+
+        Up to constants, Eq. 8 is the sum of each link's reliability times this.
+        """
+        return (self.bus_weight[self.paths.bus] @ self.paths.incidence).round(12)
 
     def network_reliability(self, links: np.ndarray) -> float:
-        """Eq. 4a over `paths`, from 0 to 1. The centre always reaches itself."""
-        owners, uses = self.paths
-        cut_off = np.ones(len(self.power_mw))
-        cut_off[self.routes.centre] = 0.0
-        _fail_together(owners, uses.indptr, uses.indices, self.reliability[links], cut_off)
-        return float(self.bus_weight @ (1 - cut_off))
+        """Eq. 4a, from 0 to 1: the weighted mean probability that a bus has a working path.
+
+        It treats a bus's paths as independent. The centre always reaches itself.
+        """
+        path_bus, incidence = self.paths
+        cut_off_probability = np.ones(len(self.power_mw))
+        cut_off_probability[self.routes.centre] = 0.0
+        _multiply_path_failures(
+            path_bus,
+            incidence.indptr,
+            incidence.indices,
+            self.reliability[links],
+            cut_off_probability,
+        )
+        return float(self.bus_weight @ (1 - cut_off_probability))
 
     def linear_score(self, links: np.ndarray) -> float:
+        """Eq. 8 without its constants. Higher is better."""
         return float(self.link_weight @ self.reliability[links])
 
     def spent(self, links: np.ndarray) -> float:
+        """The total price of a network."""
         return round(float(self.price[links].sum()), 9)
 
-    def upgrades(self, links: np.ndarray) -> int:
+    def is_affordable(self, links: np.ndarray) -> bool:
+        """Whether a network is within the budget."""
+        return self.spent(links) <= self.budget + BUDGET_TOLERANCE
+
+    def affordable_upgrades(self, links: np.ndarray) -> int:
         """How many carrier links the rest of the budget can turn into microwave."""
-        left = self.budget - self.spent(links) + PENNY
-        return int(
-            min(left / (self.price[MICROWAVE] - self.price[CARRIER]), (links == CARRIER).sum())
-        )
+        budget_left = self.budget - self.spent(links) + BUDGET_TOLERANCE
+        upgrade_price = self.price[MICROWAVE] - self.price[CARRIER]
+        return int(min(budget_left / upgrade_price, (links == CARRIER).sum()))
 
     @cached_property
     def optimum(self) -> np.ndarray:
-        """The exact solution of Eq. 7.
+        """The exact solution of Eq. 7, which maximises `linear_score`.
 
         All links of a kind cost the same, so swapping a link for a heavier one never hurts. Some
         optimum thus holds the heaviest spanning tree, then the heaviest of the other links, with
         microwave on the heaviest of all. Only the number of those other links is left to try.
         """
-        order = np.argsort(-self.link_weight, kind="stable")
-        built, options = spanning_tree(self.routes, order), []
-        while self.spent(built) <= self.budget + PENNY:
-            options.append(built.copy())
-            options[-1][order[built[order] > 0][: self.upgrades(built)]] = MICROWAVE
-            if built.all():
+        heaviest_first = np.argsort(-self.link_weight, kind="stable")
+        carrier_only = spanning_tree(self.routes, heaviest_first)
+        candidates = []
+        while self.is_affordable(carrier_only):
+            is_built = carrier_only[heaviest_first] != UNBUILT
+            upgraded = heaviest_first[is_built][: self.affordable_upgrades(carrier_only)]
+            candidate = carrier_only.copy()
+            candidate[upgraded] = MICROWAVE
+            candidates.append(candidate)
+            if is_built.all():
                 break
-            built[order[built[order].argmin()]] = CARRIER
-        return max(options, key=lambda links: round(self.linear_score(links), 12))
-
-
-def _shortest_routes(
-    graph: sparse.csr_array, start: int, end: int, through: np.ndarray, count: int, most_hops: int
-) -> list[list[int]]:
-    """Yen's shortest paths, as buses from `end`. `through` is the shortest by way of each bus.
-
-    A path within some length meets only buses within that, so a narrow corridor is searched first.
-    """
-    limit, routes = through[end], list[list[int]]()
-    while limit < most_hops + 1:
-        limit += 2.5
-        kept = np.flatnonzero(through <= limit)
-        ends = (int(k) for k in kept.searchsorted([start, end]))
-        lengths, trees = yen(graph[kept][:, kept], *ends, count, return_predecessors=True)
-        routes = []
-        for before in trees:
-            routes.append([end])
-            while routes[-1][-1] != start:
-                routes[-1].append(int(kept[before[kept.searchsorted(routes[-1][-1])]]))
-        if len(kept) == len(through) or (len(routes) == count and lengths[-1] <= limit):
-            break
-    return routes
+            heaviest_unbuilt = heaviest_first[~is_built][0]
+            carrier_only[heaviest_unbuilt] = CARRIER
+        return max(candidates, key=lambda links: round(self.linear_score(links), 12))
 
 
 @kernel
-def _fail_together(
-    owners: np.ndarray, first: np.ndarray, links: np.ndarray, works: np.ndarray, chance: np.ndarray
+def _multiply_path_failures(
+    path_bus: np.ndarray,
+    path_starts: np.ndarray,
+    path_links: np.ndarray,
+    link_reliability: np.ndarray,
+    cut_off_probability: np.ndarray,
 ) -> None:
-    """Multiply each bus's `chance` by that of each of its paths failing."""
-    for path, bus in enumerate(owners):
-        whole = 1.0
-        for k in range(first[path], first[path + 1]):
-            whole *= works[nonnegative(links[nonnegative(k)])]
-            if whole == 0:
+    """Multiply each bus's `cut_off_probability` by the probability that each of its paths fails.
+
+    The links of path p are `path_links[path_starts[p] : path_starts[p + 1]]`.
+    """
+    for path, bus in enumerate(path_bus):
+        path_reliability = 1.0
+        for k in range(path_starts[path], path_starts[path + 1]):
+            path_reliability *= link_reliability[nonnegative(path_links[nonnegative(k)])]
+            if path_reliability == 0:
                 break
-        chance[bus] *= 1 - whole
-
-
-@jit()
-def _brandes(first: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """For each bus, its share of the shortest paths between others, summed over ordered pairs."""
-    buses = len(first) - 1
-    total, order = np.zeros(buses), np.empty(buses, np.int64)
-    for source in range(buses):
-        hops, ways, owed = np.full(buses, -1), np.zeros(buses), np.zeros(buses)
-        hops[source], ways[source], order[0], reached, done = 0, 1.0, source, 1, 0
-        while done < reached:
-            bus, done = order[done], done + 1
-            for near in neighbours[first[bus] : first[bus + 1]]:
-                if hops[near] < 0:
-                    hops[near], order[reached], reached = hops[bus] + 1, near, reached + 1
-                ways[near] += ways[bus] * (hops[near] == hops[bus] + 1)
-        for bus in order[reached - 1 : 0 : -1]:
-            for near in neighbours[first[bus] : first[bus + 1]]:
-                owed[near] += (
-                    (hops[near] == hops[bus] - 1) * ways[near] / ways[bus] * (1 + owed[bus])
-                )
-            total[bus] += owed[bus]
-    return total
+        cut_off_probability[bus] *= 1 - path_reliability

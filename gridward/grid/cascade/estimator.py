@@ -1,117 +1,198 @@
-"""Estimating the topology beyond the control centre's sight.
+"""Topology estimation for the part of the grid that the control centre cannot see.
 
-The centre keeps a belief: a whole state of the simulator. At each look it takes over the breakers
-that it sees. It then guesses at hidden outages one at a time, each time the one whose simulated
-flows, injections and angles come closest to those measured, for as long as that helps clearly.
+The estimate is a whole state of the simulator. Each update first copies the breaker states that
+are measured. It then runs a greedy search over hidden outages: it adopts them one at a time, each
+time the one whose simulated flows, injections and angles come closest to those measured, for as
+long as that clearly improves the fit.
+
+A hypothesis is an index. At the first update nothing has tripped yet, so it names a bus that may
+have failed. Later it names a branch whose estimated breaker state may be wrong.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from gridward.compiled import jit, kernel
-from gridward.grid.cascade.simulator import State, System, live, settle, solve_stage, strike
-from gridward.grid.cascade.telemetry import View
+from gridward.grid.cascade.simulator import (
+    GridState,
+    PowerSystem,
+    fail_buses,
+    is_energised,
+    solve_stage,
+    try_solve_stage,
+)
+from gridward.grid.cascade.telemetry import Measurements
 
-_FITS_MW2 = 0.01
-_CLEARLY = 0.8  # a guess must shrink the misfit by this factor
-_MOST_GUESSES = 12
-_MW_PER_RAD = 300.0
-_OUT_OF_STEP_MW = 10.0  # the most that one bus's angle adds to the misfit
+_NO_HYPOTHESIS = -1
+_MAX_HYPOTHESES = 12  # No more are adopted in one update.
+_GOOD_FIT_MW2 = 0.01  # A misfit this small ends the search.
+_REQUIRED_MISFIT_RATIO = 0.8  # A hypothesis must shrink the misfit below this share of itself.
+_TIE_TOLERANCE = 1e-4  # Misfits this close, relatively and in MW², go to the earlier hypothesis.
+_MW_PER_RAD = 300.0  # This weighs an error in angle against one in power.
+_MAX_ANGLE_ERROR_MW = 10.0  # One bus's angle counts for no more than this.
+
+
+class EstimateScore(NamedTuple):
+    """How an estimate compares with the true state."""
+
+    valuable_islands: int  # The true islands that have both generation and load.
+    identified_islands: int  # Those of them whose buses the estimate has exactly right.
+    misses: int  # The branches that are out, but estimated to be in service.
+    false_alarms: int  # The branches that are in service, but estimated to be out.
+
+
+class _Workspace(NamedTuple):
+    """Scratch arrays, so that trying a hypothesis allocates nothing."""
+
+    trial: GridState  # The estimate with the hypothesis applied.
+    offset_rad: np.ndarray  # Each island's measured angles less its simulated ones.
 
 
 @jit()
-def first_belief(system: System) -> State:
-    return strike(system, np.zeros(len(system.load_mw), np.bool_))
+def initial_estimate(system: PowerSystem) -> GridState:
+    """The estimate before any measurement, which is the intact grid."""
+    return fail_buses(system, np.zeros(len(system.load_mw), np.bool_))
 
 
 @jit()
-def revise(system: System, belief: State, view: View, first: bool) -> None:
-    """Update the belief, to which the centre's own commands have been applied.
+def update_estimate(
+    system: PowerSystem, estimate: GridState, measured: Measurements, is_first: bool
+) -> None:
+    """Bring an estimate into line with new measurements.
 
-    At the `first` look nothing has tripped yet, so every open line ends at a failed bus.
+    Args:
+        system: The grid.
+        estimate: The state to change. The centre's own commands must have been applied to it.
+        measured: The new measurements.
+        is_first: Whether these are the cascade's first, taken before any line has tripped.
     """
-    ends, trial = system.pattern.branch, first_belief(system)
-    sound = view.reach & ~view.failed
-    for k in np.flatnonzero(view.seen):
-        belief.out[k] = view.out[k]
-        for near, far in ((ends[k, 0], ends[k, 1]), (ends[k, 1], ends[k, 0])):
-            sound[far] |= not view.out[k]
-            belief.failed[far] |= first and view.out[k] and view.reach[near] and sound[near]
-    belief.failed[:] = (belief.failed | view.failed) & ~sound
-    belief.out[:] |= belief.failed[ends[:, 0]] | belief.failed[ends[:, 1]]
-
-    # A guess fails a bus at the first look, and later opens a line or closes it again.
-    guesses = np.flatnonzero(~sound & ~belief.failed if first else ~view.seen)
-    misfit, offset = np.inf, np.empty(len(sound))
-    for _ in range(_MOST_GUESSES):
-        misfit = _misfit(system, belief, view, -1, first, trial, offset)
-        best, least = -1, _CLEARLY * misfit
-        for guess in guesses if misfit > _FITS_MW2 else guesses[:0]:
-            found = _misfit(system, belief, view, guess, first, trial, offset)
-            if found < least * (1 - 1e-4) - 1e-4:  # near ties go to the first
-                best, least = guess, found
-        if best < 0:
+    healthy = _copy_breaker_states(system, estimate, measured, is_first)
+    hypotheses = np.flatnonzero(~healthy & ~estimate.failed if is_first else ~measured.seen)
+    workspace = _Workspace(initial_estimate(system), np.empty(len(healthy)))
+    for _ in range(_MAX_HYPOTHESES):
+        best = _best_hypothesis(system, estimate, measured, hypotheses, is_first, workspace)
+        if best == _NO_HYPOTHESIS:
             break
-        _suppose(system, belief, best, first)
+        _apply_hypothesis(system, estimate, best, is_first)
 
-    settle(system, belief)
-    for bus in np.flatnonzero(view.reach):
-        belief.generation_mw[bus], belief.load_mw[bus] = view.generation_mw[bus], view.load_mw[bus]
+    solve_stage(system, estimate)
+    for bus in np.flatnonzero(measured.reach):
+        estimate.generation_mw[bus] = measured.generation_mw[bus]
+        estimate.load_mw[bus] = measured.load_mw[bus]
 
 
-@kernel
-def _suppose(system: System, state: State, guess: int, first: bool) -> None:
+@jit()
+def _copy_breaker_states(
+    system: PowerSystem, estimate: GridState, measured: Measurements, is_first: bool
+) -> np.ndarray:
+    """Adopt the outages that the measurements prove, and return the buses proved healthy."""
     ends = system.pattern.branch
-    if first:
-        state.failed[guess] = True
-        for k in range(len(ends)):
-            state.out[k] |= ends[k, 0] == guess or ends[k, 1] == guess
-    elif not (state.failed[ends[guess, 0]] or state.failed[ends[guess, 1]]):
-        state.out[guess] = not state.out[guess]
+    healthy = measured.reach & ~measured.failed
+    for branch in np.flatnonzero(measured.seen):
+        estimate.out[branch] = measured.out[branch]
+        for side in range(2):
+            near = ends[branch, side]
+            far = ends[branch, 1 - side]
+            if not measured.out[branch]:
+                # A failed bus would have taken this branch with it.
+                healthy[far] = True
+            elif is_first and measured.reach[near] and healthy[near]:
+                # Nothing has tripped yet, so an open branch must end at a failed bus.
+                estimate.failed[far] = True
+    estimate.failed[:] = (estimate.failed | measured.failed) & ~healthy
+    estimate.out[:] |= estimate.failed[ends[:, 0]] | estimate.failed[ends[:, 1]]
+    return healthy
 
 
 @kernel
-def _misfit(
-    system: System,
-    belief: State,
-    view: View,
-    guess: int,
-    first: bool,
-    trial: State,
-    offset: np.ndarray,
-) -> float:
-    """The squared MW by which the belief, with this guess if it is not -1, misses the view."""
-    for bus in range(len(offset)):
-        trial.failed[bus], offset[bus] = belief.failed[bus], np.nan
-        trial.generation_mw[bus], trial.load_mw[bus] = (
-            belief.generation_mw[bus],
-            belief.load_mw[bus],
-        )
-    for k in range(len(trial.out)):
-        trial.out[k] = belief.out[k]
-    if guess >= 0:
-        _suppose(system, trial, guess, first)
-    if not solve_stage(system, trial):
+def _best_hypothesis(
+    system: PowerSystem,
+    estimate: GridState,
+    measured: Measurements,
+    hypotheses: np.ndarray,
+    is_first: bool,
+    workspace: _Workspace,
+) -> int:
+    """The hypothesis that fits best, or `_NO_HYPOTHESIS` if none clearly improves the fit."""
+    best = _NO_HYPOTHESIS
+    _copy_state(estimate, workspace.trial)
+    current_misfit = _misfit(system, workspace, measured)
+    if current_misfit > _GOOD_FIT_MW2:
+        misfit_to_beat = _REQUIRED_MISFIT_RATIO * current_misfit
+        for hypothesis in hypotheses:
+            _copy_state(estimate, workspace.trial)
+            _apply_hypothesis(system, workspace.trial, hypothesis, is_first)
+            misfit = _misfit(system, workspace, measured)
+            if misfit < misfit_to_beat * (1 - _TIE_TOLERANCE) - _TIE_TOLERANCE:
+                best = hypothesis
+                misfit_to_beat = misfit
+    return best
+
+
+@kernel
+def _copy_state(source: GridState, target: GridState) -> None:
+    """Copy the fields from which a stage is solved."""
+    for bus in range(len(source.failed)):
+        target.failed[bus] = source.failed[bus]
+        target.generation_mw[bus] = source.generation_mw[bus]
+        target.load_mw[bus] = source.load_mw[bus]
+    for branch in range(len(source.out)):
+        target.out[branch] = source.out[branch]
+
+
+@kernel
+def _apply_hypothesis(
+    system: PowerSystem, state: GridState, hypothesis: int, is_first: bool
+) -> None:
+    """Fail a bus at the first update. Later, toggle a branch unless one of its buses has failed."""
+    ends = system.pattern.branch
+    if is_first:
+        state.failed[hypothesis] = True
+        for branch in range(len(ends)):
+            state.out[branch] |= ends[branch, 0] == hypothesis or ends[branch, 1] == hypothesis
+    elif not (state.failed[ends[hypothesis, 0]] or state.failed[ends[hypothesis, 1]]):
+        state.out[hypothesis] = not state.out[hypothesis]
+
+
+@kernel
+def _misfit(system: PowerSystem, workspace: _Workspace, measured: Measurements) -> float:
+    """Solve the trial state, and return its sum of squared errors in MW²."""
+    trial = workspace.trial
+    offset_rad = workspace.offset_rad
+    if not try_solve_stage(system, trial):
         return np.inf
     total = 0.0
-    for k in range(len(trial.out)):
-        total += view.seen[k] * (trial.flow_mw[k] - view.flow_mw[k]) ** 2
-    for bus, home in enumerate(trial.island):
-        if view.reach[bus]:
-            total += (trial.load_mw[bus] - view.load_mw[bus]) ** 2
-            total += (trial.generation_mw[bus] - view.generation_mw[bus]) ** 2
-            if live(trial, bus):
-                apart = view.angle_rad[bus] - trial.angle_rad[bus]
-                offset[home] = apart if np.isnan(offset[home]) else offset[home]
-                total += min(_MW_PER_RAD * abs(apart - offset[home]), _OUT_OF_STEP_MW) ** 2
+    for branch in range(len(trial.out)):
+        total += measured.seen[branch] * (trial.flow_mw[branch] - measured.flow_mw[branch]) ** 2
+    offset_rad[:] = np.nan
+    for bus, island in enumerate(trial.island):
+        if measured.reach[bus]:
+            total += (trial.load_mw[bus] - measured.load_mw[bus]) ** 2
+            total += (trial.generation_mw[bus] - measured.generation_mw[bus]) ** 2
+            if is_energised(trial, bus):
+                # An island's offset is unknown, so its first measured bus is taken to define it.
+                difference_rad = measured.angle_rad[bus] - trial.angle_rad[bus]
+                if np.isnan(offset_rad[island]):
+                    offset_rad[island] = difference_rad
+                error_mw = _MW_PER_RAD * abs(difference_rad - offset_rad[island])
+                total += min(error_mw, _MAX_ANGLE_ERROR_MW) ** 2
     return total
 
 
 @jit()
-def score(belief: State, truth: State) -> tuple[int, int, int, int]:
-    """Valuable islands, those whose buses are believed exactly, missed outages and false alarms."""
-    valuable = right = 0
-    for home in range(len(truth.island)):
-        if truth.island[home] == home and live(truth, home):
+def score_estimate(estimate: GridState, truth: GridState) -> EstimateScore:
+    """Compare the islands and the outages of an estimate with the true ones."""
+    valuable = 0
+    identified = 0
+    for bus in range(len(truth.island)):
+        labels_its_island = truth.island[bus] == bus
+        if labels_its_island and is_energised(truth, bus):
             valuable += 1
-            right += np.array_equal(truth.island == home, belief.island == home)
-    return valuable, right, (truth.out & ~belief.out).sum(), (belief.out & ~truth.out).sum()
+            identified += np.array_equal(truth.island == bus, estimate.island == bus)
+    return EstimateScore(
+        valuable_islands=valuable,
+        identified_islands=identified,
+        misses=(truth.out & ~estimate.out).sum(),
+        false_alarms=(estimate.out & ~truth.out).sum(),
+    )

@@ -1,4 +1,9 @@
-"""DC quasi-steady-state cascades: islanding, uniform rebalancing and over-current trips."""
+"""A quasi-steady-state cascade simulator on the DC power flow.
+
+A cascade is a sequence of stages. In each, the grid is split into islands, every island is
+balanced by scaling down its generation or its load, and the flow is solved. Over-current relays
+then run until a line trips, which begins the next stage.
+"""
 
 from typing import NamedTuple
 
@@ -10,177 +15,264 @@ from gridward.grid.dcflow import dc_flow
 from gridward.grid.network import Grid
 from gridward.grid.solvers.laplacian import Pattern, analyse, factorise, label_islands, solve_angles
 
-PICKUP = 1.01  # a relay starts timing at this multiple of the rating
-DEAD_MW = 1e-6
+PICKUP_RATIO = 1.01  # A relay starts timing above this multiple of its line's rating.
+MIN_ISLAND_MW = 1e-6  # An island needs more generation and more load than this to stay energised.
+
+# A command is an array of two rows by buses. They hold the shares of load and generation to cut.
+LOAD = 0
+GENERATION = 1
+
+# The standard inverse curve of IEC 60255 is 0.14 s / (ratio ** 0.02 - 1).
+_IEC_CONSTANT_S = 0.14
+_IEC_EXPONENT = 0.02
+_TRIP_PROGRESS = 1.0 - 1e-9  # A relay trips past this, which allows for rounding.
 
 
-class System(NamedTuple):
-    """What stays the same through a cascade. Generation and load are per bus, before it."""
+class PowerSystem(NamedTuple):
+    """The data that stay the same through a cascade."""
 
-    pattern: Pattern
-    rating_mw: np.ndarray
-    shift_rad: np.ndarray
-    generation_mw: np.ndarray
-    load_mw: np.ndarray
-    delay_s: float
-    dial: float
-
-
-class State(NamedTuple):
-    failed: np.ndarray  # per bus
-    out: np.ndarray  # per branch
-    generation_mw: np.ndarray
-    load_mw: np.ndarray
-    timer: np.ndarray  # the share of its trip time that each relay has used
-    flow_mw: np.ndarray
-    angle_rad: np.ndarray
-    island: np.ndarray  # named by its lowest bus
-    supply_mw: np.ndarray  # per island, before rebalancing
-    demand_mw: np.ndarray
-    pivot: np.ndarray
-    entry: np.ndarray
+    pattern: Pattern  # The branches and susceptances, prepared for the sparse solver.
+    rating_mw: np.ndarray  # Per branch.
+    shift_rad: np.ndarray  # The phase shift of each branch.
+    generation_mw: np.ndarray  # Per bus, before the cascade.
+    load_mw: np.ndarray  # Per bus, before the cascade.
+    trip_delay_s: float  # The fixed part of every relay's trip time.
+    relay_dial: float  # The factor on the inverse-time part.
 
 
-def system_of(grid: Grid, rating_scale: float, delay_s: float, dial: float) -> System:
-    """The grid at its own dispatch. Shunts count as load."""
+class GridState(NamedTuple):
+    """One stage of a cascade. The functions of this module change its arrays in place.
+
+    An island is labelled by its lowest bus, and per-island arrays are indexed by that label.
+    """
+
+    failed: np.ndarray  # Whether each bus has failed.
+    out: np.ndarray  # Whether each branch is out of service.
+    generation_mw: np.ndarray  # Per bus.
+    load_mw: np.ndarray  # The load that is still served at each bus.
+    relay_progress: np.ndarray  # The share of its trip time that each branch's relay has used.
+    flow_mw: np.ndarray  # Per branch, positive from its first bus to its second.
+    angle_rad: np.ndarray  # Per bus, with each island's lowest bus as its reference.
+    island: np.ndarray  # The label of each bus's island.
+    island_supply_mw: np.ndarray  # Per island, before the last rebalancing.
+    island_demand_mw: np.ndarray  # Per island, before the last rebalancing.
+    factor_pivot: np.ndarray  # The inverted pivots of the factorised susceptance matrix.
+    factor_entry: np.ndarray  # The off-diagonal entries of the same factors.
+
+
+def build_power_system(
+    grid: Grid, rating_scale: float, trip_delay_s: float, relay_dial: float
+) -> PowerSystem:
+    """Prepare a grid for the simulator, at the grid's own dispatch.
+
+    Shunts count as load. Negative load counts as generation, and negative generation as load.
+
+    Args:
+        grid: A connected grid.
+        rating_scale: The factor on every branch's rating.
+        trip_delay_s: The fixed part of every relay's trip time.
+        relay_dial: The factor on the inverse-time part.
+
+    Returns:
+        The simulator's constant data.
+    """
     load_mw = np.maximum(grid.buses.load_mw + grid.buses.shunt_mw, 0.0)
-    net_mw = (dc_flow(grid).injection_mw + load_mw).round(6)
-    return System(
-        analyse(grid),
-        grid.branches.rating_mw * rating_scale,
-        grid.branches.shift_rad.copy(),
-        np.maximum(net_mw, 0.0),
-        load_mw + np.maximum(-net_mw, 0.0),
-        float(delay_s),
-        float(dial),
+    generation_mw = (dc_flow(grid).injection_mw + load_mw).round(6)
+    return PowerSystem(
+        pattern=analyse(grid),
+        rating_mw=grid.branches.rating_mw * rating_scale,
+        shift_rad=grid.branches.shift_rad.copy(),
+        generation_mw=np.maximum(generation_mw, 0.0),
+        load_mw=load_mw + np.maximum(-generation_mw, 0.0),
+        trip_delay_s=float(trip_delay_s),
+        relay_dial=float(relay_dial),
     )
 
 
 @jit()
-def strike(system: System, failed: np.ndarray) -> State:
-    """The state just after these buses fail, taking their lines with them."""
-    ends, buses = system.pattern.branch, len(failed)
-    state = State(
-        failed.copy(),
-        failed[ends[:, 0]] | failed[ends[:, 1]],
-        system.generation_mw.copy(),
-        system.load_mw.copy(),
-        np.zeros(len(ends)),
-        np.zeros(len(ends)),
-        np.zeros(buses),
-        np.zeros(buses, np.int64),
-        np.zeros(buses),
-        np.zeros(buses),
-        np.zeros(buses),
-        np.zeros(len(system.pattern.entry_bus)),
+def fail_buses(system: PowerSystem, failed: np.ndarray) -> GridState:
+    """Start a cascade by failing some buses, which take their branches with them.
+
+    Args:
+        system: The intact grid.
+        failed: Whether each bus fails.
+
+    Returns:
+        A new, solved state, in which no relay has started timing.
+    """
+    ends = system.pattern.branch
+    bus_count = len(failed)
+    state = GridState(
+        failed=failed.copy(),
+        out=failed[ends[:, 0]] | failed[ends[:, 1]],
+        generation_mw=system.generation_mw.copy(),
+        load_mw=system.load_mw.copy(),
+        relay_progress=np.zeros(len(ends)),
+        flow_mw=np.zeros(len(ends)),
+        angle_rad=np.zeros(bus_count),
+        island=np.zeros(bus_count, np.int64),
+        island_supply_mw=np.zeros(bus_count),
+        island_demand_mw=np.zeros(bus_count),
+        factor_pivot=np.zeros(bus_count),
+        factor_entry=np.zeros(len(system.pattern.entry_bus)),
     )
-    settle(system, state)
+    solve_stage(system, state)
     return state
 
 
 @jit()
 def draw_failure(
-    system: System, count: int, trials: int, random: np.random.Generator
+    system: PowerSystem, count: int, trials: int, random: np.random.Generator
 ) -> np.ndarray:
-    """`count` failed buses that overload some line, or none if `trials` draws find no such set."""
+    """Draw a set of buses whose failure overloads some line, by rejection sampling.
+
+    Args:
+        system: The intact grid.
+        count: How many buses fail.
+        trials: The most sets to try.
+        random: The source of the draws.
+
+    Returns:
+        Whether each bus fails. None does if no set that was tried overloads a line.
+    """
     failed = np.zeros(len(system.load_mw), np.bool_)
     for _ in range(trials):
         while failed.sum() < count:
             failed[int(random.random() * len(failed))] = True
-        if overloaded(system, strike(system, failed)):
+        if count_overloads(system, fail_buses(system, failed)):
             break
         failed[:] = False
     return failed
 
 
 @jit()
-def settle(system: System, state: State) -> None:
-    """One stage of a cascade."""
-    if not solve_stage(system, state):
+def solve_stage(system: PowerSystem, state: GridState) -> None:
+    """Find the islands, balance each, and solve the flow, all in place in `state`.
+
+    Raises:
+        GridwardError: If the flow has no solution, which takes negative reactances.
+    """
+    if not try_solve_stage(system, state):
         raise GridwardError("The DC flow has no solution: some reactances cancel out.")
 
 
 @kernel
-def solve_stage(system: System, state: State) -> bool:
-    """Find the islands, scale down the larger side of each, and solve the flow."""
-    pattern, island, angle = system.pattern, state.island, state.angle_rad
-    supply, demand = state.supply_mw, state.demand_mw
-    label_islands(pattern.branch, state.out, island)
-    supply[:] = 0.0
-    demand[:] = 0.0
-    for bus, home in enumerate(island):
-        if not state.failed[bus]:
-            supply[home] += state.generation_mw[bus]
-            demand[home] += state.load_mw[bus]
-    for bus, home in enumerate(island):
-        traded = min(supply[home], demand[home])
-        state.generation_mw[bus] *= traded / supply[home] if traded > DEAD_MW else 0.0
-        state.load_mw[bus] *= traded / demand[home] if traded > DEAD_MW else 0.0
+def try_solve_stage(system: PowerSystem, state: GridState) -> bool:
+    """Like `solve_stage`, but return whether the flow has a solution."""
+    pattern = system.pattern
+    label_islands(pattern.branch, state.out, state.island)
+    _balance_islands(state)
+
+    # The solver works in place, so this array holds injections in MW until it makes them angles.
+    angle = state.angle_rad
+    for bus in range(len(angle)):
         angle[bus] = state.generation_mw[bus] - state.load_mw[bus]
-    for k, shift in enumerate(system.shift_rad):
-        if shift != 0.0 and carries(system, state, k):
-            angle[pattern.branch[k, 0]] += pattern.susceptance[k] * shift
-            angle[pattern.branch[k, 1]] -= pattern.susceptance[k] * shift
-    if not factorise(pattern, state.out, island, state.pivot, state.entry):
+    for branch, shift in enumerate(system.shift_rad):
+        if shift != 0.0 and _carries_power(system, state, branch):
+            angle[pattern.branch[branch, 0]] += pattern.susceptance[branch] * shift
+            angle[pattern.branch[branch, 1]] -= pattern.susceptance[branch] * shift
+    if not factorise(pattern, state.out, state.island, state.factor_pivot, state.factor_entry):
         return False
-    solve_angles(pattern, state.pivot, state.entry, angle)
-    for k, shift in enumerate(system.shift_rad):
-        across = angle[pattern.branch[k, 0]] - angle[pattern.branch[k, 1]] - shift
-        state.flow_mw[k] = pattern.susceptance[k] * across * carries(system, state, k)
+    solve_angles(pattern, state.factor_pivot, state.factor_entry, angle)
+
+    for branch, shift in enumerate(system.shift_rad):
+        across_rad = angle[pattern.branch[branch, 0]] - angle[pattern.branch[branch, 1]] - shift
+        flow_mw = pattern.susceptance[branch] * across_rad
+        state.flow_mw[branch] = flow_mw * _carries_power(system, state, branch)
     return True
 
 
+@kernel
+def _balance_islands(state: GridState) -> None:
+    """Scale down the larger of each island's generation and load, uniformly over its buses."""
+    supply_mw = state.island_supply_mw
+    demand_mw = state.island_demand_mw
+    supply_mw[:] = 0.0
+    demand_mw[:] = 0.0
+    for bus, island in enumerate(state.island):
+        if not state.failed[bus]:
+            supply_mw[island] += state.generation_mw[bus]
+            demand_mw[island] += state.load_mw[bus]
+    for bus, island in enumerate(state.island):
+        served_mw = min(supply_mw[island], demand_mw[island])
+        energised = served_mw > MIN_ISLAND_MW
+        state.generation_mw[bus] *= served_mw / supply_mw[island] if energised else 0.0
+        state.load_mw[bus] *= served_mw / demand_mw[island] if energised else 0.0
+
+
 @jit(inline="always")
-def live(state: State, bus: int) -> bool:
+def is_energised(state: GridState, bus: int) -> bool:
     """Whether the bus's island has both generation and load."""
-    home = state.island[bus]
-    return bool(min(state.supply_mw[home], state.demand_mw[home]) > DEAD_MW)
+    island = state.island[bus]
+    return bool(min(state.island_supply_mw[island], state.island_demand_mw[island]) > MIN_ISLAND_MW)
 
 
 @jit(inline="always")
-def carries(system: System, state: State, k: int) -> bool:
-    return not state.out[k] and live(state, system.pattern.branch[k, 0])
+def _carries_power(system: PowerSystem, state: GridState, branch: int) -> bool:
+    return not state.out[branch] and is_energised(state, system.pattern.branch[branch, 0])
 
 
 @kernel
-def overloaded(system: System, state: State) -> int:
+def count_overloads(system: PowerSystem, state: GridState) -> int:
+    """The number of branches whose relays are timing. A cascade is over when it is zero."""
     count = 0
-    for k, flow in enumerate(state.flow_mw):
-        count += abs(flow) > PICKUP * system.rating_mw[k]
+    for branch, flow_mw in enumerate(state.flow_mw):
+        count += abs(flow_mw) > PICKUP_RATIO * system.rating_mw[branch]
     return count
 
 
 @jit()
-def command(system: System, state: State, reach: np.ndarray, cut: np.ndarray) -> None:
-    """Cut these shares of load (row 0) and generation (row 1), at the buses within reach."""
+def apply_command(
+    system: PowerSystem, state: GridState, reach: np.ndarray, command: np.ndarray
+) -> None:
+    """Shed load and lower generation, and solve the stage that results.
+
+    Args:
+        system: The grid.
+        state: The state to change.
+        reach: Whether the command gets through to each bus.
+        command: The share to cut at each bus, in the rows `LOAD` and `GENERATION`.
+    """
     for bus in np.flatnonzero(reach):
-        state.load_mw[bus] *= 1.0 - cut[0, bus]
-        state.generation_mw[bus] *= 1.0 - cut[1, bus]
-    settle(system, state)
+        state.load_mw[bus] *= 1.0 - command[LOAD, bus]
+        state.generation_mw[bus] *= 1.0 - command[GENERATION, bus]
+    solve_stage(system, state)
 
 
 @jit()
-def elapse(system: System, state: State, seconds: float) -> float:
-    """Let relays run for this long, or until no line is overloaded. Returns the time taken.
+def run_relays(system: PowerSystem, state: GridState, seconds: float) -> float:
+    """Let time pass and overloaded lines trip, until the time is up or no overload is left.
 
     A line trips after the fixed delay plus the standard inverse time of IEC 60255. Its relay adds
     up the shares of that time as the flow changes, and resets when the overload ends.
+
+    Args:
+        system: The grid.
+        state: The state to change.
+        seconds: The most time that may pass. Infinity lets the cascade run its course.
+
+    Returns:
+        The seconds that passed.
     """
-    passed, trip_s = 0.0, np.empty(len(state.out))
+    elapsed_s = 0.0
+    trip_time_s = np.empty(len(state.out))
     while True:
-        soonest = np.inf
-        for k, flow in enumerate(state.flow_mw):
-            ratio = abs(flow) / system.rating_mw[k]
-            if ratio > PICKUP:
-                trip_s[k] = system.delay_s + system.dial * 0.14 / (ratio**0.02 - 1.0)
-                soonest = min(soonest, (1.0 - state.timer[k]) * trip_s[k])
+        next_trip_s = np.inf
+        for branch, flow_mw in enumerate(state.flow_mw):
+            loading = abs(flow_mw) / system.rating_mw[branch]
+            if loading > PICKUP_RATIO:
+                inverse_s = system.relay_dial * _IEC_CONSTANT_S / (loading**_IEC_EXPONENT - 1.0)
+                trip_time_s[branch] = system.trip_delay_s + inverse_s
+                remaining_s = (1.0 - state.relay_progress[branch]) * trip_time_s[branch]
+                next_trip_s = min(next_trip_s, remaining_s)
             else:
-                trip_s[k], state.timer[k] = np.inf, 0.0
-        if soonest == np.inf:
-            return passed
-        state.timer[:] += min(soonest, seconds - passed) / trip_s
-        if soonest > seconds - passed:
+                trip_time_s[branch] = np.inf
+                state.relay_progress[branch] = 0.0
+        if next_trip_s == np.inf:
+            return elapsed_s
+        state.relay_progress[:] += min(next_trip_s, seconds - elapsed_s) / trip_time_s
+        if next_trip_s > seconds - elapsed_s:
             return seconds
-        passed += soonest
-        state.out[:] |= state.timer > 1.0 - 1e-9
-        settle(system, state)
+        elapsed_s += next_trip_s
+        state.out[:] |= state.relay_progress > _TRIP_PROGRESS
+        solve_stage(system, state)

@@ -1,31 +1,35 @@
-"""Section VI of Farhadi et al.: node weights, budgets and design methods."""
+"""The experiments of Farhadi et al., section VI: node weights, budgets and design methods."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from gridward.baselines.scada import DESIGNERS
-from gridward.envs.scada.dynamics import options
+from gridward.envs.scada.actions import build_options, decode_build_action, finish_action
 from gridward.envs.scada.problem import ScadaProblem
-from gridward.eval.report import Report
-from gridward.grid.cascade.design import Design, NodeWeight
+from gridward.eval.report import Listing, Plot, Report
+from gridward.grid.cascade.design import LinkPlacement, NodeWeight
+from gridward.grid.cascade.telemetry import UNBUILT
 from gridward.progress import progress_bar
-from gridward.studies.papers.cascading import SETTING, Trial
+from gridward.studies.papers.cascading import Experiment
 
-FIGURES = ("valuable_share", "observable_share", "island_accuracy")
-WEIGHTS: dict[NodeWeight, tuple[float, ...]] = {
+_CASCADES_PER_RANDOM_NETWORK = 20
+
+# The paper's tables hold these metrics in percent. That of node weights has only the first two.
+PUBLISHED_METRICS = ("valuable_share", "observable_share", "island_accuracy")
+PUBLISHED_WEIGHTS: dict[NodeWeight, tuple[float, ...]] = {
     "betweenness-power": (54.55, 42.48),
     "betweenness": (48.82, 38.01),
     "degree": (48.30, 37.60),
     "power": (47.07, 36.80),
 }
-BUDGETS = {
+PUBLISHED_BUDGETS = {
     "50": (64.80, 46.71, 99.57),
     "45": (52.74, 38.76, 95.99),
     "40": (43.40, 33.80, 90.87),
     "35.1": (32.97, 26.34, 87.48),
 }
-METHODS = {
+PUBLISHED_METHODS = {
     "milp": (43.46, 33.85, 92.55),
     "betweenness": (38.95, 27.20, 90.16),
     "lp-rounding": (39.15, 23.18, 88.89),
@@ -36,42 +40,66 @@ METHODS = {
 
 
 def reproduce(quick: bool, progress: bool) -> Report:
-    trial, random = Trial(quick), np.random.default_rng(0)
-    design = trial.problem.design
-    problem = ScadaProblem(search_moves=20, search_cascades=20) if quick else trial.problem
+    """Try the networks of each node weight, budget and design method on the same cascades.
+
+    Args:
+        quick: Whether to simulate 40 cascades in place of 2,000, and to cut the search short.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A report with three tables of our figures beside the paper's.
+    """
+    experiment = Experiment(quick)
+    design = experiment.problem.design
+    problem = ScadaProblem(search_moves=20, search_cascades=20) if quick else experiment.problem
     with progress_bar(3, progress) as advance:
         advance(0, "scada: node weights")
-        weights = {
-            str(name): trial.run(replace(design, node_weight=name).optimum) for name in WEIGHTS
+        by_weight = {
+            str(weight): experiment.run(replace(design, node_weight=weight).optimum)
+            for weight in PUBLISHED_WEIGHTS
         }
         advance(1, "scada: budgets")
-        budgets = {name: trial.run(replace(design, budget=float(name)).optimum) for name in BUDGETS}
+        by_budget = {
+            budget: experiment.run(replace(design, budget=float(budget)).optimum)
+            for budget in PUBLISHED_BUDGETS
+        }
         advance(2, "scada: methods")
-        methods = {name: trial.run(make(problem)) for name, (*_, make) in DESIGNERS.items()}
-        methods["random"] = trial.run(*(_random(design, random) for _ in range(trial.count // 20)))
+        by_method = {
+            name: experiment.run(designer.design(problem)) for name, designer in DESIGNERS.items()
+        }
+        random = np.random.default_rng(0)
+        network_count = experiment.cascade_count // _CASCADES_PER_RANDOM_NETWORK
+        random_networks = [_random_network(design, random) for _ in range(network_count)]
+        by_method["random"] = experiment.run(*random_networks)
+
+    published_weights = {str(weight): row for weight, row in PUBLISHED_WEIGHTS.items()}
+    tables: list[Listing | Plot] = [
+        experiment.table(
+            "Table V: node weights", by_weight, published_weights, PUBLISHED_METRICS[:2]
+        ),
+        experiment.table(
+            "Tables VIII and IX: budgets", by_budget, PUBLISHED_BUDGETS, PUBLISHED_METRICS
+        ),
+        experiment.table(
+            "Tables X and XI: methods", by_method, PUBLISHED_METHODS, PUBLISHED_METRICS
+        ),
+    ]
     return Report(
         "SCADA design under a budget: Farhadi et al. beside ours",
-        f"scada: {SETTING.format(trial.count)} Our shares are of all islands when a cascade ends; "
+        f"scada: {experiment.setting} Our shares are of all islands when a cascade ends; "
         "the paper's are scaled by a 2-norm. Its budget of 35 cannot connect the grid, so we use "
         "35.1.",
-        [
-            trial.table(
-                "Table V: node weights",
-                weights,
-                {str(k): v for k, v in WEIGHTS.items()},
-                FIGURES[:2],
-            ),
-            trial.table("Tables VIII and IX: budgets", budgets, BUDGETS, FIGURES),
-            trial.table("Tables X and XI: methods", methods, METHODS, FIGURES),
-        ],
+        tables,
     )
 
 
-def _random(design: Design, random: np.random.Generator) -> np.ndarray:
-    """What the agent `random` builds."""
-    links = np.zeros(len(design.routes.ends), dtype=np.int64)
+def _random_network(design: LinkPlacement, random: np.random.Generator) -> np.ndarray:
+    """Take random legal actions until one finishes the network, as the agent `random` does."""
+    link_count = len(design.routes.ends)
+    links = np.full(link_count, UNBUILT, dtype=np.int64)
     while True:
-        kind, link = divmod(random.choice(np.flatnonzero(options(design, links)[0])), len(links))
-        if kind == 2:
+        action = random.choice(np.flatnonzero(build_options(design, links).mask))
+        if action == finish_action(link_count):
             return links
-        links[link] = kind + 1
+        link, kind = decode_build_action(action, link_count)
+        links[link] = kind

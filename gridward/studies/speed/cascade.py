@@ -1,31 +1,45 @@
-"""The speed target of `cascade`."""
+"""The speed targets of `cascade`, against Grid2Op and against pandapower's DC flow."""
 
 from itertools import cycle
 
 import numpy as np
 
 from gridward.envs.cascade.problem import CascadeProblem
-from gridward.grid.cascade.simulator import settle, strike
+from gridward.grid.cascade.simulator import fail_buses, solve_stage
 from gridward.studies.speed.measures import Target, faster_than_grid2op, pandapower_calls, rates
+
+_SAMPLED_FAILURES = 50
+_REQUIRED_SPEEDUP = 50  # Of one cascade stage over one call of pandapower's `rundcpp`.
 
 
 def targets(seconds: float) -> list[Target]:
-    problem = CascadeProblem()
-    failures, _ = problem.draw_events(np.random.default_rng(0), 50)
-    states = cycle([strike(problem.system, failed) for failed in failures])
+    """Time the env's steps, and the simulator's stages on 118 buses.
 
-    def stage() -> int:
-        settle(problem.system, next(states))
+    Args:
+        seconds: The time to spend on each measurement.
+
+    Returns:
+        The two targets, each with its measured value.
+    """
+    problem = CascadeProblem()
+    contingencies = problem.draw_contingencies(np.random.default_rng(0), _SAMPLED_FAILURES)
+    states = cycle([fail_buses(problem.system, failed) for failed in contingencies.failed])
+
+    def solve_one_stage() -> int:
+        solve_stage(problem.system, next(states))
         return 1
 
-    stages, flows = rates(seconds, stage, pandapower_calls("rundcpp", "case118"))
+    stages_per_s, flows_per_s = rates(
+        seconds, solve_one_stage, pandapower_calls("rundcpp", "case118")
+    )
     return [
         faster_than_grid2op("cascade", seconds),
         Target(
             "Cascade stage on 118 buses, times faster than rundcpp",
-            stages / flows,
+            stages_per_s / flows_per_s,
             "at least",
-            50,
-            f"islands, rebalancing and flow in {1e6 / stages:.1f} µs against {1e3 / flows:.1f} ms",
+            _REQUIRED_SPEEDUP,
+            f"islands, rebalancing and flow in {1e6 / stages_per_s:.1f} µs against "
+            f"{1e3 / flows_per_s:.1f} ms",
         ),
     ]

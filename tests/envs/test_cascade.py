@@ -1,0 +1,53 @@
+import gymnasium
+import numpy as np
+import pandapower.networks
+import pytest
+
+import gridward
+
+
+def test_the_centre_neither_sees_nor_commands_what_it_cannot_reach():
+    env, twin = (
+        gymnasium.make("gridward/Cascade-v0", network={"49-50": "microwave"}) for _ in "ab"
+    )
+    seen = env.problem.decode(env.reset(seed=3)[0])
+    twin.reset(seed=3)
+    grid, reach = env.problem.grid, seen["buses"]["reach"] > 0
+    assert grid.buses.number[reach].tolist() == [49, 50]
+    hidden = ~(reach[grid.branches.from_bus] | reach[grid.branches.to_bus])
+    assert not np.any(seen["lines"][hidden].tolist())
+    assert not np.any(seen["buses"][~reach].tolist())
+    assert env.step(1.0 * np.tile(~reach, 2))[1] == twin.step(np.full(236, -1.0))[1]
+
+
+def test_after_the_last_period_the_cascade_runs_its_course():
+    short, long = (
+        gridward.compare("cascade", agents="do-nothing", episodes=20, periods=count).agents[0].costs
+        for count in (1, 1000)
+    )
+    np.testing.assert_allclose(short, long)
+
+
+@pytest.mark.parametrize("task", ["cascade", "scada"])
+def test_another_grid_gets_its_own_centre_and_budget(task):
+    grid = pandapower.networks.case39()
+    results = gridward.compare(task, agents="rule,random", grid=grid, episodes=5)
+    assert 0 < results["rule"].cost < 6254.23
+    problem = gridward.make_problem(task, grid=grid)
+    assert problem.grid.buses.number[problem.routes.centre] == 16
+    assert problem.design.budget == pytest.approx(38 * 40 / 117)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"budget": 35}, "least that can is 35.1"),
+        ({"rating_scale": 100}, "overloads a line"),
+        ({"centre": 500}, "500"),
+        ({"network": {"1-118": "carrier"}}, "1-118"),
+        ({"microwave_cost": 0.2}, "cost more than carrier"),
+    ],
+)
+def test_bad_parameters_name_their_cause(parameters, words):
+    with pytest.raises(gridward.GridwardError, match=words):
+        gridward.make_problem("cascade", **parameters)

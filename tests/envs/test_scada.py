@@ -1,0 +1,42 @@
+import gymnasium
+import numpy as np
+import pytest
+from scada_support import SMALL, connected_networks
+
+import gridward
+from gridward.envs import ExpectedCost, ReliabilityReward
+
+
+def test_masks_allow_exactly_the_links_of_some_affordable_connected_network():
+    connected = connected_networks()
+    env = gymnasium.make("gridward/Scada-Small-v0", cascades=1)
+    affordable = connected[SMALL.design.price[connected].sum(axis=1) <= 2.4 + 1e-9]
+    env.action_space.seed(0)
+    for seed in range(15):
+        info, links = env.reset(seed=seed)[1], env.dynamics.links[0]
+        while "cost" not in info:
+            ahead = affordable[(affordable[:, links > 0] == links[links > 0]).all(axis=1)]
+            legal = [(ahead == kind).any(axis=0) & (links == 0) for kind in (1, 2)]
+            assert info["action_mask"].tolist() == [
+                *np.ravel(legal),
+                (ahead == links).all(axis=1).any(),
+            ]
+            *_, info = env.step(env.action_space.sample(mask=info["action_mask"]))
+        assert (affordable == links).all(axis=1).any()
+
+
+@pytest.mark.parametrize("wrapper", [ExpectedCost, ReliabilityReward])
+def test_wrapped_returns_are_the_cost_and_the_reliability(wrapper):
+    env, total = wrapper(gymnasium.make("gridward/Scada-Small-v0")), 0.0
+    info = env.reset(seed=0)[1]
+    while "cost" not in info:
+        _, reward, *_, info = env.step(info["action_mask"].argmax())
+        total += reward
+    at_first = SMALL.design.bus_weight[SMALL.routes.centre]
+    shaped = {ExpectedCost: -info["cost"] / SMALL.cost_scale}
+    assert total == pytest.approx(shaped.get(wrapper, info["reliability"] - at_first))
+
+
+def test_the_reliability_reward_is_refused_on_another_task():
+    with pytest.raises(gridward.GridwardError, match="scada"):
+        ReliabilityReward(gymnasium.make("gridward/Cascade-Small-v0"))
