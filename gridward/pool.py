@@ -17,29 +17,51 @@ from gridward._version import __version__
 from gridward.errors import GridwardError, require_extra, require_range
 
 MAX_WORKERS = 256
-_RETRIES = 3  # of a job whose worker or node died
-_ADDRESS = re.compile(r"\[?([\w.:-]+?)\]?:(\d{1,5})")
+_RAY_RETRIES = 3  # Ray runs a job again this many times if its worker or its node dies.
+_CONNECT_TIMEOUT_S = 10
+_MAX_PORT = 65535
+_ADDRESS = re.compile(r"\[?(?P<host>[\w.:-]+?)\]?:(?P<port>\d{1,5})")
 T = TypeVar("T")
 
 
 class WorkerDied(Exception):
-    """A job took its process down."""
+    """A worker's process ended before its job did, or Ray could not finish the job."""
 
 
 class Pool:
-    """A context with `width` workers. One local worker is this process itself."""
+    """Workers that apply a function to many items. Use it as a context manager.
+
+    Args:
+        workers: The number of processes on this machine. With 1, jobs run in this process.
+        ray: The `HOST:PORT` of a Ray cluster's head node, whose CPUs are then the workers. None
+            keeps the jobs on this machine.
+
+    Attributes:
+        width: The number of workers. For Ray, it is known once the context is entered.
+
+    Raises:
+        GridwardError: If `workers` is out of range, or is above 1 together with `ray`. On entry,
+            if the cluster cannot be joined.
+
+    Example:
+        >>> with Pool() as pool:
+        ...     list(pool.map(abs, [-1, -2]))
+        [1, 2]
+    """
 
     def __init__(self, workers: int = 1, ray: str | None = None) -> None:
         require_range("workers", workers, 1, MAX_WORKERS)
         if ray is not None and workers > 1:
             raise GridwardError("With --ray the cluster's CPUs are the workers, so drop --workers.")
-        self.width, self._address = workers, ray
+        self.width = workers
+        self._address = ray
         self._executor: ProcessPoolExecutor | None = None
-        self._ray: Any = None
-        self._joined = False
+        self._ray: Any = None  # This is the `ray` module, once it is connected.
+        self._owns_connection = False  # A connection that the caller made is left open on exit.
 
     @property
     def inline(self) -> bool:
+        """Whether jobs run in this process, so that nothing is pickled."""
         return self.width == 1 and not self.remote
 
     @property
@@ -49,19 +71,31 @@ class Pool:
 
     def __enter__(self) -> Self:
         if self._address is not None:
-            self._ray, self._joined = _join(self._address)
+            self._ray, self._owns_connection = _connect_to_ray(self._address)
             self.width = max(int(self._ray.cluster_resources().get("CPU", 1)), 1)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop_processes()
-        if self._joined:
+        if self._owns_connection:
             self._ray.shutdown()
 
     def map(
         self, function: Callable[[Any], T], items: Iterable[Any], ahead: int = 4
     ) -> Iterator[T]:
-        """Results in order, with up to `ahead` jobs per worker waiting or running."""
+        """Apply a function to each item. Closing the iterator early cancels the waiting jobs.
+
+        Args:
+            function: What to apply. Unless the pool is `inline`, it and the items must pickle.
+            items: The argument of each call.
+            ahead: The most jobs per worker that are waiting or running at once.
+
+        Yields:
+            The results, in the order of the items. An error that a job raises is raised here.
+
+        Raises:
+            WorkerDied: If a worker's process ends, on Ray only after its retries.
+        """
         if self.inline:
             yield from map(function, items)
             return
@@ -81,26 +115,30 @@ class Pool:
             ) from error
         finally:
             for job in pending:
-                job.cancel() if isinstance(job, Future) else self._ray.cancel(job)
+                if isinstance(job, Future):
+                    job.cancel()
+                else:
+                    self._ray.cancel(job)
 
     def _submit(self, function: Callable[[Any], T], item: Any) -> Any:
+        """Queue one job, and return its `Future` or its Ray object reference."""
         if self._ray:
-            job = self._ray.remote(num_cpus=1, max_retries=_RETRIES)(_run)
-            return job.remote(__version__, function, item)
+            remote_run = self._ray.remote(num_cpus=1, max_retries=_RAY_RETRIES)(_run)
+            return remote_run.remote(__version__, function, item)
         if self._executor is None:
             context = multiprocessing.get_context("spawn")
-            self._executor = ProcessPoolExecutor(self.width, context, die_with_parent)
+            self._executor = ProcessPoolExecutor(self.width, context, initializer=die_with_parent)
         return self._executor.submit(_run, __version__, function, item)
 
     def _result(self, job: Any) -> Any:
+        """Wait for a job, and return its result or raise its error."""
         if isinstance(job, Future):
             return job.result()
-        faults = self._ray.exceptions
         try:
             return self._ray.get(job)
-        except faults.RayTaskError as error:
+        except self._ray.exceptions.RayTaskError as error:
             raise error.cause from None
-        except faults.RayError as error:
+        except self._ray.exceptions.RayError as error:
             cause = str(error).strip().splitlines()[0]
             raise WorkerDied(f"Ray could not finish a job: {cause}") from error
 
@@ -111,38 +149,48 @@ class Pool:
 
 
 def die_with_parent() -> None:
-    """For a worker process, which would otherwise outlive a parent that is killed."""
+    """Make this worker process exit when its parent does, even if the parent is killed."""
 
-    def watch() -> None:
+    def exit_after_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_after_parent, daemon=True).start()
 
 
 def _run(version: str, function: Callable[[Any], T], item: Any) -> T:
+    """Run one job in a worker, which must have the same `version` of Gridward as the caller."""
     if version != __version__:
         raise GridwardError(f"A worker has Gridward {__version__}, and this is {version}.")
-    with redirect_stdout(sys.stderr):  # the parent's output may be a JSON document
+    # The parent's output may be a JSON document, which anything that a job prints would spoil.
+    with redirect_stdout(sys.stderr):
         return function(item)
 
 
-def _join(address: str) -> tuple[Any, bool]:
-    """Ray, and whether it was connected just now. It never starts a cluster, or a dashboard."""
+def _connect_to_ray(address: str) -> tuple[Any, bool]:
+    """Join a running Ray cluster. This never starts a cluster, or a dashboard.
+
+    Returns:
+        The `ray` module, and whether this call connected it, which is false if it already was.
+    """
     require_extra("ray", "ray")
     match = _ADDRESS.fullmatch(address)
-    if not match or int(match[2]) > 65535:
+    if not match or int(match["port"]) > _MAX_PORT:
         raise GridwardError(f"--ray takes the head node's HOST:PORT, not {address!r}.")
-    try:  # Ray itself would keep trying for minutes
-        socket.create_connection((match[1], int(match[2])), timeout=10).close()
+    host = match["host"]
+    port = int(match["port"])
+    # Try the port first, since Ray itself would keep trying a dead address for minutes.
+    try:
+        socket.create_connection((host, port), timeout=_CONNECT_TIMEOUT_S).close()
     except OSError as error:
         raise GridwardError(
             f"No Ray cluster answers at {address}: {error.strerror or error}."
         ) from error
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    if match[1] in ("localhost", "::1") or match[1].startswith("127."):
-        # Or Ray swaps loopback for the address that routes to 8.8.8.8. It reads this on import.
+    if host in ("localhost", "::1") or host.startswith("127."):
+        # Without this setting, Ray replaces a loopback address by the one that routes to 8.8.8.8.
+        # Ray reads the setting when it is imported, so it must come first.
         os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
     import ray
 
