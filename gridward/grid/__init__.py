@@ -1,4 +1,4 @@
-"""Power networks, their flows, and the load that they can deliver."""
+"""Power networks: loading them, their DC power flows, and the load that they can deliver."""
 
 from gridward.grid.catalogue import load_grid
 from gridward.grid.dcflow import dc_flow, islands, lodf, ptdf

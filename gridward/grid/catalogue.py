@@ -1,4 +1,4 @@
-"""The built-in grids, and the one door through which any grid comes in."""
+"""The built-in grids, and `load_grid`, which turns any source of a grid into a `Grid`."""
 
 import json
 import os
@@ -24,23 +24,45 @@ BUILT_IN = (
 
 
 def load_grid(source: Any) -> Grid:
-    """A grid from a built-in name such as `ieee39`, a file or folder, or a pandapower network."""
+    """Load a built-in grid, or your own.
+
+    Ratings, lengths and positions that the source lacks are derived, and `Grid.notes` says which.
+
+    Args:
+        source: One of these:
+
+            - A built-in name in any case: `ieee6`, `ieee14`, `ieee30`, `ieee39`, `ieee57`,
+              `ieee118`, `thesis6`, `thesis118` or `patrol14`.
+            - The path of a MATPOWER `.m` or `.mat` file, a pandapower `.json` or `.xlsx` file,
+              or a folder of CSV tables.
+            - A pandapower network, which is left unchanged.
+            - A dictionary from `Grid.to_dict`.
+            - A `Grid`, which is returned as it is.
+
+    Returns:
+        The grid.
+
+    Raises:
+        GridwardError: If the source is unknown, cannot be read, or holds something that Gridward
+            does not model.
+
+    Example:
+        >>> load_grid("ieee39")
+        <Grid ieee39: 39 buses, 46 branches>
+    """
     if isinstance(source, Grid):
         return source
     if isinstance(source, str) and source.lower() in BUILT_IN:
         return _built_in(source.lower())
     if isinstance(source, str | os.PathLike):
-        from gridward.grid.formats import read_grid
-
-        path = Path(source)
-        if not (path.suffix or len(path.parts) > 1 or (source and os.path.exists(path))):
-            raise unknown("grid", str(source), (*BUILT_IN, "or a file"))
-        return read_grid(path.expanduser())
-    if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
+        return _from_path(source)
+    # The class is told by its name, since importing pandapower is slow.
+    if any(base.__name__ == "pandapowerNet" for base in type(source).__mro__):
         from gridward.grid.formats.pandapower_net import from_pandapower
 
-        # Presets know the built-in grids by their names, so no other may take one.
-        return from_pandapower(source, f"your {source.name}" if source.name in BUILT_IN else None)
+        # Presets know the built-in grids by their names, so no other grid may take one.
+        name = f"your {source.name}" if source.name in BUILT_IN else None
+        return from_pandapower(source, name)
     if isinstance(source, dict) and "buses" in source:
         try:
             return Grid.from_dict(source)
@@ -52,10 +74,31 @@ def load_grid(source: Any) -> Grid:
 
 
 def stored_form(grid: Grid) -> str | dict[str, Any]:
-    """What to save so that `load_grid` gives this grid back: its name if it is built in."""
-    return grid.name if grid.name in BUILT_IN and grid == _built_in(grid.name) else grid.to_dict()
+    """Choose what to save in JSON so that `load_grid` gives the same grid back.
+
+    Args:
+        grid: The grid to save.
+
+    Returns:
+        Its name if it is an unchanged built-in grid, and otherwise all of its data.
+    """
+    if grid.name in BUILT_IN and grid == _built_in(grid.name):
+        return grid.name
+    return grid.to_dict()
+
+
+def _from_path(source: str | os.PathLike[str]) -> Grid:
+    """Read a file or folder. A bare word that names neither is taken for a misspelt grid name."""
+    from gridward.grid.formats import read_grid
+
+    path = Path(source)
+    looks_like_a_path = path.suffix or len(path.parts) > 1
+    if not (looks_like_a_path or (source and os.path.exists(path))):
+        raise unknown("grid", str(source), (*BUILT_IN, "or a file"))
+    return read_grid(path.expanduser())
 
 
 @cache
 def _built_in(name: str) -> Grid:
-    return Grid.from_dict(json.loads((files("gridward.grid") / f"data/{name}.json").read_bytes()))
+    stored = files("gridward.grid") / f"data/{name}.json"
+    return Grid.from_dict(json.loads(stored.read_bytes()))
