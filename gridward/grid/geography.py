@@ -1,66 +1,107 @@
-"""Users' own coordinates, as positions in km. NaN marks a bus that has none."""
+"""Turning the coordinates in a user's grid into positions in km.
+
+Positions are arrays of shape (buses, 2), and NaN marks a bus that has none.
+"""
 
 import numpy as np
 
 from gridward.grid.derive import derive_lengths
 from gridward.grid.network import Grid
 
-_EARTH_KM = 6371.0
-_ROUTE_FACTORS = (0.7, 2.5)  # a line's length over the distance between its ends
-_LEAST_CORRELATION = 0.9
+_EARTH_RADIUS_KM = 6371.0
+_METRES_PER_KM = 1000
+_MAX_DEGREES = (360, 90)  # These bound the size of a longitude and of a latitude.
+
+# A route factor is a line's length over the straight distance between its ends. Positions fit a
+# grid if enough of its lines have a factor within these bounds.
+_MIN_ROUTE_FACTOR = 0.7
+_MAX_ROUTE_FACTOR = 2.5
+_MIN_FITTING_SHARE = 2 / 3
+_MIN_CORRELATION = 0.9  # This is between the logarithms of the lengths and of the distances.
 
 
 def project(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """Degrees to km east and north, on the plane that touches the Earth at their middle."""
-    east, north = np.radians(longitude), np.radians(latitude)
-    east = east - np.arctan2(np.nanmean(np.sin(east)), np.nanmean(np.cos(east)))
-    middle = np.nanmean(north)
-    x = np.cos(north) * np.sin(east)
-    y = np.cos(middle) * np.sin(north) - np.sin(middle) * np.cos(north) * np.cos(east)
-    return _EARTH_KM * np.column_stack([x, y])
+    """Turn degrees into km east and north, by an orthographic projection about their middle."""
+    longitude_rad = np.radians(longitude)
+    latitude_rad = np.radians(latitude)
+    # The circular mean is right for a grid that straddles the 180th meridian too.
+    mid_longitude = np.arctan2(np.nanmean(np.sin(longitude_rad)), np.nanmean(np.cos(longitude_rad)))
+    mid_latitude = np.nanmean(latitude_rad)
+    east_rad = longitude_rad - mid_longitude
+    x = np.cos(latitude_rad) * np.sin(east_rad)
+    y = np.cos(mid_latitude) * np.sin(latitude_rad)
+    y -= np.sin(mid_latitude) * np.cos(latitude_rad) * np.cos(east_rad)
+    return _EARTH_RADIUS_KM * np.column_stack([x, y])
 
 
 def straight_km(grid: Grid, position: np.ndarray) -> np.ndarray:
+    """The straight distance between the two ends of each branch, given positions in km."""
     return np.linalg.norm(position[grid.branches.from_bus] - position[grid.branches.to_bus], axis=1)
 
 
 def recognise_positions(grid: Grid, coordinates: np.ndarray) -> np.ndarray:
-    """Coordinates in km, if as degrees, metres or km they fit the lines' lengths. Else all NaN.
+    """Work out whether coordinates are real, and in which unit.
 
-    Many networks carry the coordinates of a drawing, and nothing in the file says which.
+    Many networks carry the coordinates of a drawing, and nothing in the file says so. They are
+    therefore tried as degrees, as metres and as km, against the lengths of the lines.
+
+    Args:
+        grid: The network. If it lacks any length, all are estimated from reactances.
+        coordinates: Two numbers for each bus, in an unknown unit.
+
+    Returns:
+        Positions in km by the first unit that fits, or all NaN if none does.
     """
-    length_km = grid.branches.length_km
-    stated = not np.isnan(length_km).any()
-    length_km = length_km if stated else derive_lengths(grid)
-    readings = [coordinates / 1000, coordinates]
-    if (np.nanmax(np.abs(coordinates), axis=0) <= (360, 90)).all():
-        readings.insert(0, project(*coordinates.T))
-    for position in readings:
-        straight = straight_km(grid, position)
-        known = (length_km > 0) & (straight > 0)
-        if known.sum() < max(np.count_nonzero(length_km) / 2, 1):
-            continue
-        logs = np.log([length_km[known], straight[known]])
-        factors = np.exp(logs[0] - logs[1])
-        fitting = (factors > _ROUTE_FACTORS[0]) & (factors < _ROUTE_FACTORS[1])
-        # Lengths from reactance are rough, so a drawing might fit them by chance.
-        alike = stated or (
-            logs.std(axis=1).min() > 0 and np.corrcoef(logs)[0, 1] > _LEAST_CORRELATION
-        )
-        if fitting.mean() >= 2 / 3 and alike:
+    lengths_are_stated = not np.isnan(grid.branches.length_km).any()
+    length_km = grid.branches.length_km if lengths_are_stated else derive_lengths(grid)
+    candidates = [coordinates / _METRES_PER_KM, coordinates]
+    if (np.nanmax(np.abs(coordinates), axis=0) <= _MAX_DEGREES).all():
+        longitude, latitude = coordinates.T
+        candidates.insert(0, project(longitude, latitude))
+    for position in candidates:
+        if _distances_fit(straight_km(grid, position), length_km, lengths_are_stated):
             return position
     return np.full(coordinates.shape, np.nan)
 
 
+def _distances_fit(
+    distance_km: np.ndarray, length_km: np.ndarray, lengths_are_stated: bool
+) -> bool:
+    """Whether the straight distances along the branches are plausible for their lengths."""
+    comparable = (length_km > 0) & (distance_km > 0)
+    half_of_the_lines = max(np.count_nonzero(length_km) / 2, 1)
+    if comparable.sum() < half_of_the_lines:
+        return False
+    log_length = np.log(length_km[comparable])
+    log_distance = np.log(distance_km[comparable])
+    route_factor = np.exp(log_length - log_distance)
+    fitting = (route_factor > _MIN_ROUTE_FACTOR) & (route_factor < _MAX_ROUTE_FACTOR)
+    if fitting.mean() < _MIN_FITTING_SHARE:
+        return False
+    if lengths_are_stated:
+        return True
+    # Lengths from reactance are rough, so a drawing might fit them by chance. They must also be
+    # correlated with the distances, which is defined only if both vary.
+    both_vary = log_length.std() > 0 and log_distance.std() > 0
+    return bool(both_vary and np.corrcoef(log_length, log_distance)[0, 1] > _MIN_CORRELATION)
+
+
 def fill_positions(grid: Grid, position: np.ndarray) -> np.ndarray:
-    """Put each bus without a position amid its neighbours, and the corner of the map at zero."""
-    position, branches = position.copy(), grid.branches
-    near = np.r_[branches.from_bus, branches.to_bus]
-    far = np.r_[branches.to_bus, branches.from_bus]
+    """Put each bus that has no position at the mean of its neighbours that have one.
+
+    This spreads outwards until every bus is placed, so at least one must have a position. The
+    result is shifted so that the smallest value on each axis is zero.
+    """
+    position = position.copy()
+    # Each branch is listed in both directions.
+    bus = np.r_[grid.branches.from_bus, grid.branches.to_bus]
+    neighbour = np.r_[grid.branches.to_bus, grid.branches.from_bus]
     while (unplaced := np.isnan(position).any(axis=1)).any():
-        helps = unplaced[near] & ~unplaced[far]
-        if not helps.any():  # an island without any
+        on_frontier = unplaced[bus] & ~unplaced[neighbour]
+        if not on_frontier.any():
+            # Only islands without any position are left, and they go to the middle of the map.
             position[unplaced] = position[~unplaced].mean(axis=0)
-        for bus in np.unique(near[helps]):
-            position[bus] = position[far[helps & (near == bus)]].mean(axis=0)
+        for row in np.unique(bus[on_frontier]):
+            placed_neighbours = neighbour[on_frontier & (bus == row)]
+            position[row] = position[placed_neighbours].mean(axis=0)
     return position - position.min(axis=0)
