@@ -1,160 +1,229 @@
-"""Reading text files and tables as people and spreadsheets save them."""
+"""Reading numbers from CSV files, however people and spreadsheets saved them.
 
-import codecs
+The delimiter and the decimal mark are worked out from the file. A number that could be read in
+two ways is refused, and never guessed at.
+"""
+
 import csv
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gridward.errors import GridwardError
 from gridward.files import PathLike
+from gridward.text_files import read_text
 
-MAX_BYTES = 50_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
+DECIMAL_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# The mark in a number such as 1,234 may be a decimal mark or a thousands separator.
+AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DELIMITERS = ",;\t|"
+_HEADER_SEARCH_LINES = 100
 
 
-def read_bytes(path: PathLike) -> bytes:
-    try:
-        with Path(path).open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise GridwardError(f"Cannot read {path}: {error.strerror}.") from error
-    if len(content) > MAX_BYTES:
-        raise GridwardError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB.")
-    return content
+class _Header(NamedTuple):
+    line: int  # Its line in the file, counted from 1.
+    delimiter: str  # The character that separates its fields, and so those of every row.
+    names: list[str]  # The name of each column, after `header_name` and the aliases.
 
 
-def read_text(path: PathLike) -> str:
-    """A file's text in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
-    content = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise GridwardError(f"{path} starts as {encoding} text, and then is not.") from error
-        text = content.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a")
-    if "\0" in text:
-        raise GridwardError(f"{path} is not a text file.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+class _Row(NamedTuple):
+    line: int  # Its line in the file, counted from 1.
+    fields: list[str]  # There is at least one for each header.
+
+
+class _Cell(NamedTuple):
+    line: int  # Its line in the file, counted from 1.
+    column: str  # The name of its column.
+    text: str
 
 
 def header_name(cell: object) -> str:
-    """A header as the code spells it: `Load (MW)` is `load_mw`."""
-    return re.sub(r"[\s()\[\]-]+", " ", str(cell).lower()).strip().replace(" ", "_")
+    """Spell a header as the code does.
+
+    Args:
+        cell: The header as it was written.
+
+    Returns:
+        It in lower case, with an underscore in place of spaces, hyphens and brackets.
+
+    Example:
+        >>> header_name("Load (MW)")
+        'load_mw'
+    """
+    words = re.sub(r"[\s()\[\]-]+", " ", str(cell).lower()).strip()
+    return words.replace(" ", "_")
 
 
 class Sheet:
-    """A CSV file with a header row that has the `required` columns, or `aliases` of them.
+    """A CSV file with a header row.
 
     Headers match in any case and order, and may follow title rows. Fields may be separated by
-    commas, semicolons, tabs or bars, and decimals marked by points or commas.
+    commas, semicolons, tabs or bars, and decimals marked by points or commas. Blank rows, and rows
+    that start with `#`, are skipped.
+
+    Args:
+        path: The file.
+        required: The columns that it must have. The header is the first row with all of them.
+        aliases: Other headers that are accepted, each with the name that it stands for.
+
+    Attributes:
+        names: The name of each column, in the file's order.
+
+    Raises:
+        GridwardError: If the file cannot be read, has no such header or no rows, or has a row
+            with more fields than there are headers.
     """
 
     def __init__(
         self, path: PathLike, required: Sequence[str], aliases: Mapping[str, str] | None = None
     ) -> None:
-        self._path, self._required, lines = path, required, read_text(path).split("\n")
-        start, self._delimiter, self.names = _find_header(path, lines, required, aliases or {})
-        self._rows = []
-        for number, line in enumerate(lines[start + 1 :], start + 2):
-            row = _fields(line, self._delimiter)
-            if any(row[len(self.names) :]) and not row[0].startswith("#"):
-                raise GridwardError(
-                    f"{path}, line {number}: there are more fields than headers. Are decimal "
-                    "commas unquoted?"
-                )
-            if any(row) and not row[0].startswith("#"):
-                self._rows.append((number, row + [""] * (len(self.names) - len(row))))
-        if not self._rows:
-            raise GridwardError(f"{path} has no rows under its header.")
+        lines = read_text(path).split("\n")
+        header = _find_header(path, lines, required, aliases or {})
+        self.names = header.names
+        self._path = path
+        self._required = required
+        self._delimiter = header.delimiter
+        self._rows = _rows_under_header(path, lines, header)
 
     def numbers(
         self, columns: Sequence[str], words: Mapping[str, Mapping[str, int]] | None = None
     ) -> dict[str, np.ndarray]:
-        """These columns. An empty cell is NaN, unless its column is required.
+        """Read some columns as numbers.
 
-        `words` gives a column the words that may stand for numbers.
+        Args:
+            columns: Which of `names` to read.
+            words: For any column, the lower-case words that may stand for numbers in it, such as
+                `{"in_service": {"yes": 1, "no": 0}}`.
+
+        Returns:
+            An array of floats for each column. An empty cell is NaN.
+
+        Raises:
+            GridwardError: If a cell is not a finite number, a required column has an empty cell,
+                the decimal mark is unclear, or two columns of one name differ.
         """
-        path, places = self._path, {name: self.names.index(name) for name in columns}
+        positions = {name: self.names.index(name) for name in columns}
         for name in columns:
-            twins = [k for k, other in enumerate(self.names) if other == name]
-            if any(len({row[k].removesuffix(".0") for k in twins}) > 1 for _, row in self._rows):
-                raise GridwardError(f"{path} has two columns named {name}, and they differ.")
-        cells = [(number, name, row[k]) for number, row in self._rows for name, k in places.items()]
-        mark, values = _decimal_mark(path, cells, self._delimiter), []
-        for number, name, cell in cells:
-            plain = str((words or {}).get(name, {}).get(cell.lower(), cell)).replace(mark, ".")
-            if not plain and name not in self._required:
-                values.append(np.nan)
-            elif _NUMBER.fullmatch(plain) and np.isfinite(float(plain)):
-                values.append(float(plain))
-            else:
-                raise GridwardError(
-                    f"{path}, line {number}: {name} is {cell!r}, which is not a number."
-                )
-        return dict(zip(places, np.reshape(values, (-1, len(places))).T, strict=True))
+            self._check_duplicates_agree(name)
+        cells = [
+            _Cell(row.line, name, row.fields[position])
+            for row in self._rows
+            for name, position in positions.items()
+        ]
+        decimal_mark = _decimal_mark(self._path, cells, self._delimiter)
+        words = words or {}
+        values = [self._number(cell, decimal_mark, words.get(cell.column, {})) for cell in cells]
+        by_column = np.reshape(values, (-1, len(positions))).T
+        return dict(zip(positions, by_column, strict=True))
+
+    def _check_duplicates_agree(self, name: str) -> None:
+        """Several columns may have one name, if they hold the same values."""
+        positions = [position for position, other in enumerate(self.names) if other == name]
+        for row in self._rows:
+            if len({row.fields[position].removesuffix(".0") for position in positions}) > 1:
+                raise GridwardError(f"{self._path} has two columns named {name}, and they differ.")
+
+    def _number(self, cell: _Cell, decimal_mark: str, words: Mapping[str, int]) -> float:
+        text = str(words.get(cell.text.lower(), cell.text)).replace(decimal_mark, ".")
+        if not text and cell.column not in self._required:
+            return np.nan
+        if DECIMAL_NUMBER.fullmatch(text) and np.isfinite(float(text)):
+            return float(text)
+        raise GridwardError(
+            f"{self._path}, line {cell.line}: {cell.column} is {cell.text!r}, which is not a "
+            "number."
+        )
 
 
 def read_numbers(path: PathLike, columns: Sequence[str]) -> dict[str, np.ndarray]:
-    """The named numeric columns of a CSV file, which must all be there and full."""
+    """Read numeric columns from a CSV file, as `Sheet` does.
+
+    Args:
+        path: The file.
+        columns: The names of the columns, which must all be there and have no empty cell.
+
+    Returns:
+        An array of floats for each column.
+
+    Raises:
+        GridwardError: If the file cannot be read, lacks a column, or has a cell that is not
+            clearly a number.
+    """
     return Sheet(path, columns).numbers(columns)
 
 
-def _fields(line: str, delimiter: str) -> list[str]:
+def _split_fields(line: str, delimiter: str) -> list[str]:
+    """A line's fields, with typographic characters such as a true minus sign made plain."""
     try:
-        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
-        row = [line]
+        fields = [line]
     return [
-        unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").strip() for cell in row
+        unicodedata.normalize("NFKC", field).replace("\N{MINUS SIGN}", "-").strip()
+        for field in fields
     ]
 
 
 def _find_header(
-    path: PathLike, lines: list[str], columns: Sequence[str], aliases: Mapping[str, str]
-) -> tuple[int, str, list[str]]:
-    nearest: set[str] = set()
-    for start, line in enumerate(lines[:100]):
-        for delimiter in ",;\t|":
-            names = [aliases.get(n, n) for n in map(header_name, _fields(line, delimiter))]
-            if set(columns) <= set(names):
-                return start, delimiter, names
-            nearest = max(nearest, set(columns) & set(names), key=len)
-    lacking = ", ".join(name for name in columns if name not in nearest)
-    hint = f" The nearest lacks {lacking}." if nearest else ""
-    raise GridwardError(f"{path} has no header row with the columns {', '.join(columns)}.{hint}")
+    path: PathLike, lines: list[str], required: Sequence[str], aliases: Mapping[str, str]
+) -> _Header:
+    """The first line that has all the required columns when it is split at some delimiter."""
+    best_match: set[str] = set()
+    for number, line in enumerate(lines[:_HEADER_SEARCH_LINES], 1):
+        for delimiter in _DELIMITERS:
+            written = [header_name(field) for field in _split_fields(line, delimiter)]
+            names = [aliases.get(name, name) for name in written]
+            if set(required) <= set(names):
+                return _Header(number, delimiter, names)
+            best_match = max(best_match, set(required) & set(names), key=len)
+    lacking = ", ".join(name for name in required if name not in best_match)
+    hint = f" The nearest lacks {lacking}." if best_match else ""
+    raise GridwardError(f"{path} has no header row with the columns {', '.join(required)}.{hint}")
 
 
-def _decimal_mark(path: PathLike, cells: list[tuple[int, str, str]], delimiter: str) -> str:
-    marked = {mark: [cell for cell in cells if mark in cell[2]] for mark in ".,"}
-    if marked["."] and marked[","]:
-        number, _, cell = min(marked.values(), key=len)[0]
+def _rows_under_header(path: PathLike, lines: list[str], header: _Header) -> list[_Row]:
+    """The rows that hold data. A short row is padded with empty fields."""
+    width = len(header.names)
+    rows = []
+    for number, line in enumerate(lines[header.line :], header.line + 1):
+        fields = _split_fields(line, header.delimiter)
+        if not any(fields) or fields[0].startswith("#"):
+            continue
+        if any(fields[width:]):
+            raise GridwardError(
+                f"{path}, line {number}: there are more fields than headers. Are decimal "
+                "commas unquoted?"
+            )
+        padding = [""] * (width - len(fields))
+        rows.append(_Row(number, fields + padding))
+    if not rows:
+        raise GridwardError(f"{path} has no rows under its header.")
+    return rows
+
+
+def _decimal_mark(path: PathLike, cells: list[_Cell], delimiter: str) -> str:
+    """Whether these cells mark decimals with a point or with a comma."""
+    with_point = [cell for cell in cells if "." in cell.text]
+    with_comma = [cell for cell in cells if "," in cell.text]
+    if with_point and with_comma:
+        odd_one = min(with_point, with_comma, key=len)[0]
         raise GridwardError(
-            f"{path}, line {number}: {cell!r} is among numbers with both points and commas. Use "
-            "one decimal mark, and no thousands separators."
+            f"{path}, line {odd_one.line}: {odd_one.text!r} is among numbers with both points and "
+            "commas. Use one decimal mark, and no thousands separators."
         )
-    mark = "," if marked[","] else "."
-    # Spreadsheets pair semicolons with decimal commas, and commas with points.
-    usual = {",": ".", ";": ","}.get(delimiter, ".")
-    if mark != usual and marked[mark] and all(GROUPED.fullmatch(cell) for *_, cell in marked[mark]):
-        number, _, cell = marked[mark][0]
+    mark = "," if with_comma else "."
+    marked = with_comma or with_point
+    # Spreadsheets pair semicolons with decimal commas, and commas with points. The other mark is
+    # accepted only if some cell shows that it is not a thousands separator.
+    usual_mark = "," if delimiter == ";" else "."
+    all_ambiguous = all(AMBIGUOUS_NUMBER.fullmatch(cell.text) for cell in marked)
+    if marked and mark != usual_mark and all_ambiguous:
+        first = marked[0]
         raise GridwardError(
-            f"{path}, line {number}: {cell!r} may have a decimal mark or a thousands separator. "
-            f"Write it with {usual!r} or with neither."
+            f"{path}, line {first.line}: {first.text!r} may have a decimal mark or a thousands "
+            f"separator. Write it with {usual_mark!r} or with neither."
         )
     return mark

@@ -1,4 +1,8 @@
-"""Grid files. Each reader is imported only when a file needs it."""
+"""Readers of grid files, and `read_grid`, which picks the reader for a path.
+
+MATPOWER cases (`matpower`) and CSV tables (`csv_folder`) become a `Grid` through `per_unit`.
+pandapower's files (`pandapower_json`, `pandapower_excel`) become one through `pandapower_net`.
+"""
 
 from pathlib import Path
 from pkgutil import resolve_name
@@ -6,18 +10,31 @@ from pkgutil import resolve_name
 from gridward.errors import GridwardError
 from gridward.grid.network import Grid
 
-READERS = {
+# Readers are named as `module:function`, so that each is imported only when a file needs it.
+_FOLDER_READER = "csv_folder:read_folder"
+_READERS_BY_SUFFIX = {
     ".m": "matpower:read_m",
     ".mat": "matpower:read_mat",
-    ".json": "pandapower_files:read_json",
-    ".xlsx": "pandapower_files:read_excel",
+    ".json": "pandapower_json:read_json",
+    ".xlsx": "pandapower_excel:read_excel",
 }
 
 
 def read_grid(path: Path) -> Grid:
+    """Read a grid from a file or a folder.
+
+    Args:
+        path: A folder of CSV tables, or a file whose suffix tells its format.
+
+    Returns:
+        The grid, checked and with its missing data derived.
+
+    Raises:
+        GridwardError: If the path does not exist, or does not hold a grid that Gridward can use.
+    """
     if not path.exists():
         raise GridwardError(f"There is no file or folder {path}.")
-    reader = "csv_folder:read_folder" if path.is_dir() else READERS.get(path.suffix.lower())
+    reader = _FOLDER_READER if path.is_dir() else _READERS_BY_SUFFIX.get(path.suffix.lower())
     if reader is None:
         raise GridwardError(
             f"{path} is not a kind of grid that Gridward reads: a MATPOWER .m or .mat file, a "

@@ -1,229 +1,229 @@
-"""The little MATLAB that MATPOWER cases use: tables, and arithmetic that rescales their columns.
+"""Reading the little MATLAB that MATPOWER's `.m` cases use.
+
+A case is a function that fills in a struct. Its text is split into statements, and each must be
+one of these:
+
+- the function's header, or its end;
+- a literal for a field of the struct, such as `mpc.bus = [...]`;
+- `define_constants`, or a call such as `[...] = idx_bus`, which give the columns their names;
+- an assignment that `matlab_arithmetic` can work out, such as one that rescales a column.
 
 Nothing is run, and any other statement is refused, since skipping it could misread the case.
 """
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridward.errors import GridwardError
+from gridward.grid.formats.matlab_arithmetic import NUMBER, apply_assignment, scalar
 
-# The names that idx_bus, idx_brch, idx_gen and idx_cost return, with their values, in order.
-_RETURNED = {
-    "idx_bus": (
-        "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P "
-        "LAM_Q MU_VMAX MU_VMIN",
-        (1, 2, 3, 4, *range(1, 18)),
+# These fields of the struct are read as numbers. Of the others, only text is kept.
+NUMERIC_FIELDS = ("baseMVA", "bus", "branch", "gen", "gencost", "dcline")
+
+
+class _IndexFunction(NamedTuple):
+    """The outputs of a MATPOWER function that names the columns of a table, in order."""
+
+    names: str  # Their usual names, separated by spaces.
+    values: tuple[int, ...]  # Each is a column counted from 1, or a code for a bus or cost type.
+
+
+_INDEX_FUNCTIONS = {
+    "idx_bus": _IndexFunction(
+        names="PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN "
+        "LAM_P LAM_Q MU_VMAX MU_VMIN",
+        values=(1, 2, 3, 4, *range(1, 18)),
     ),
-    "idx_brch": (
-        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF "
-        "MU_ST ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
-        (*range(1, 12), *range(14, 20), 12, 13, 20, 21),
+    "idx_brch": _IndexFunction(
+        names="F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT "
+        "MU_SF MU_ST ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
+        values=(*range(1, 12), *range(14, 20), 12, 13, 20, 21),
     ),
-    "idx_gen": (
-        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX MU_QMIN PC1 "
-        "PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
-        (*range(1, 11), *range(22, 26), *range(11, 22)),
+    "idx_gen": _IndexFunction(
+        names="GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX "
+        "MU_QMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
+        values=(*range(1, 11), *range(22, 26), *range(11, 22)),
     ),
-    "idx_cost": ("PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST", (1, 2, 1, 2, 3, 4, 5)),
+    "idx_cost": _IndexFunction(
+        names="PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST",
+        values=(1, 2, 1, 2, 3, 4, 5),
+    ),
 }
-_FUNCTIONS: dict[str, Any] = {"acos": np.arccos, "asin": np.arcsin, "atan": np.arctan}
-_FUNCTIONS |= {name: getattr(np, name) for name in ("abs", "sqrt", "sin", "cos", "tan")}
-_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_NUMBER = r"(?:\d+\.(?![*/^])\d*|\.\d+|\d+)(?:[eE][+-]?\d+)?"
-_CELL = re.compile(rf"[+-]?(?:{_NUMBER}|[Ii]nf|NaN|nan)")
-_TOKEN = re.compile(rf"{_NUMBER}|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.[*/^]|\S")
-_PIECE = re.compile(
-    r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|[%#][^\n]*|\.\.\.[^\n]*\n?|[^'"%#.\[\]{}();,\n]+|.""",
-    re.DOTALL,
+
+_FUNCTION_HEADER = re.compile(r"function\s+\[?\s*(?P<struct>\w+)\s*\]?\s*=\s*[\w.-]+\s*(\(\s*\))?")
+_INDEX_CALL = re.compile(
+    r"\[(?P<outputs>[\w\s,~]*)\]\s*=\s*(?P<function>idx_(?:bus|brch|gen|cost))(\(\))?"
 )
-_FIELD = re.compile(r"(\w+)\.([\w.]+)\s*=\s*(?:\[(.*)\]|\{.*\}|'(.*)'|\"(.*)\")", re.DOTALL)
-USED_TABLES = ("bus", "branch", "gen", "gencost", "dcline")
+_FIELD_LITERAL = re.compile(
+    r"""
+    (?P<struct>\w+) \. (?P<field>[\w.]+) \s* = \s*
+    (?: \[ (?P<matrix>.*) \]
+      | \{ .* \}                      # A cell array, whose content is not kept.
+      | ' (?P<single_quoted>.*) '
+      | " (?P<double_quoted>.*) "
+    )
+    """,
+    re.DOTALL | re.VERBOSE,
+)
+_MATRIX_ENTRY = re.compile(rf"[+-]?(?:{NUMBER}|[Ii]nf|NaN|nan)")
+# This cuts the text just finely enough to tell where its statements end.
+_FRAGMENT = re.compile(
+    r"""
+      (?<![\w)\]}.']) '(?:[^'\n]|'')*'    # A string. After a value, a quote means transpose.
+    | "[^"\n]*"                           # A string in double quotes.
+    | [%\#][^\n]*                         # A comment.
+    | \.\.\.[^\n]*\n?                     # A line continuation.
+    | [^'"%\#.\[\]{}();,\n]+              # A run of characters with no special meaning.
+    | .                                   # Any other character, such as a bracket or a separator.
+    """,
+    re.DOTALL | re.VERBOSE,
+)
+_MAX_QUOTED_STATEMENT = 70  # An error message quotes at most this many characters.
 
 
 def read_case(name: str, text: str) -> tuple[dict[str, Any], int]:
-    """The fields of the case's struct, and how many statements changed its tables."""
-    known: dict[str, Any] = {"pi": np.full((1, 1), np.pi)}
-    struct, changes, opened = "mpc", 0, False
+    """Read the struct that a MATPOWER case file builds.
+
+    Args:
+        name: The file's name, for error messages.
+        text: Its MATLAB source.
+
+    Returns:
+        The fields of the struct, and how many statements changed part of a table. A field is a
+        matrix, a string, or None if its content is not kept.
+
+    Raises:
+        GridwardError: If a statement is not understood. The message gives its line.
+    """
+    workspace = _Workspace()
     for line, statement in _statements(name, text):
+        if statement in ("return", "end", "endfunction"):
+            break
         try:
-            if header := re.fullmatch(
-                r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*[\w.-]+\s*(\(\s*\))?", statement
-            ):
-                if opened:
-                    raise ValueError("a second function")
-                struct, opened = header[1], True
-            elif statement in ("return", "end", "endfunction"):
-                break
-            elif statement == "define_constants":
-                for names, values in _RETURNED.values():
-                    known |= _scalars(names.split(), values)
-            elif call := re.fullmatch(
-                r"\[([\w\s,~]*)\]\s*=\s*(idx_(?:bus|brch|gen|cost))(\(\))?", statement
-            ):
-                known |= _scalars(re.findall(r"\w+|~", call[1]), _RETURNED[call[2]][1])
-            elif (field := _FIELD.fullmatch(statement)) and field[1] == struct:
-                used = field[2] in USED_TABLES or field[2] == "baseMVA"
-                if used and field[3] is None:
-                    raise ValueError("not a table of numbers")
-                known[f"{struct}.{field[2]}"] = _table(field[3]) if used else field[4] or field[5]
-            else:
-                with np.errstate(all="raise"):
-                    changes += _Statement(statement, known).apply()
+            workspace.apply(statement)
         except (ValueError, IndexError, FloatingPointError, RecursionError) as error:
-            shown = " ".join(statement.split())[:70]
+            quoted = " ".join(statement.split())[:_MAX_QUOTED_STATEMENT]
             raise GridwardError(
-                f"{name}, line {line}: cannot apply `{shown}`: {error}. In MATPOWER, load the case "
-                "and write it again with savecase."
+                f"{name}, line {line}: cannot apply `{quoted}`: {error}. In MATPOWER, load the "
+                "case and write it again with savecase."
             ) from None
-    prefix = f"{struct}."
-    return {k.removeprefix(prefix): v for k, v in known.items() if k.startswith(prefix)}, changes
+    return workspace.struct_fields(), workspace.table_edits
+
+
+class _Workspace:
+    """The variables that the statements so far have set. A field goes by a name like `mpc.bus`."""
+
+    def __init__(self) -> None:
+        self.table_edits = 0
+        self._variables: dict[str, Any] = {"pi": scalar(np.pi)}
+        self._struct = "mpc"  # A function header may give the case's struct another name.
+        self._has_header = False
+
+    def apply(self, statement: str) -> None:
+        """Take in one statement, or raise an error that gives the reason as a phrase."""
+        if header := _FUNCTION_HEADER.fullmatch(statement):
+            if self._has_header:
+                raise ValueError("a second function")
+            self._struct = header["struct"]
+            self._has_header = True
+        elif statement == "define_constants":
+            for function in _INDEX_FUNCTIONS.values():
+                self._define(function.names.split(), function.values)
+        elif call := _INDEX_CALL.fullmatch(statement):
+            # MATLAB assigns outputs by position, and `~` skips one.
+            outputs = re.findall(r"\w+|~", call["outputs"])
+            self._define(outputs, _INDEX_FUNCTIONS[call["function"]].values)
+        elif (literal := _FIELD_LITERAL.fullmatch(statement)) and literal["struct"] == self._struct:
+            self._variables[f"{self._struct}.{literal['field']}"] = _literal_value(literal)
+        else:
+            with np.errstate(all="raise"):
+                edited_a_table = apply_assignment(statement, self._variables)
+            if edited_a_table:
+                self.table_edits += 1
+
+    def struct_fields(self) -> dict[str, Any]:
+        prefix = f"{self._struct}."
+        return {
+            name.removeprefix(prefix): value
+            for name, value in self._variables.items()
+            if name.startswith(prefix)
+        }
+
+    def _define(self, names: Iterable[str], values: Iterable[int]) -> None:
+        for name, value in zip(names, values, strict=False):
+            self._variables[name] = scalar(value)
+
+
+def _literal_value(literal: re.Match[str]) -> np.ndarray | str | None:
+    """The value to keep for a match of `_FIELD_LITERAL`."""
+    if literal["field"] not in NUMERIC_FIELDS:
+        return literal["single_quoted"] or literal["double_quoted"]
+    if literal["matrix"] is None:
+        raise ValueError("not a table of numbers")
+    return _parse_matrix(literal["matrix"])
+
+
+def _parse_matrix(body: str) -> np.ndarray:
+    """The matrix whose text between the square brackets is `body`."""
+    from matpowercaseframes.reader import parse_file
+
+    split_rows = (row.replace(",", " ").split() for row in re.split(r"[;\n]", body))
+    rows = [entries for entries in split_rows if entries]
+    for number, entries in enumerate(rows, 1):
+        for entry in entries:
+            if not _MATRIX_ENTRY.fullmatch(entry):
+                raise ValueError(f"{entry[:20]!r} in row {number} is not a plain number")
+        if len(entries) != len(rows[0]):
+            raise ValueError(
+                f"row {number} has {len(entries)} entries, and row 1 has {len(rows[0])}"
+            )
+    # The parser of matpowercaseframes needs one row to a line, with spaces between the numbers.
+    lines = "\n".join(" ".join(entries) for entries in rows)
+    return np.array(parse_file("table", f"mpc.table = [\n{lines}\n];"), dtype=float, ndmin=2)
 
 
 def _statements(name: str, text: str) -> Iterator[tuple[int, str]]:
-    """Each statement without its comments, and the line on which it starts."""
-    lines, hidden = text.split("\n"), 0
-    for k, row in enumerate(lines):  # block comments, which nest
-        hidden += row.strip() == "%{"
-        lines[k], hidden = "" if hidden else row, max(hidden - (row.strip() == "%}"), 0)
-    pieces: list[str] = []
-    depth, line, first = 0, 1, 1
-    for piece in _PIECE.findall("\n".join(lines) + "\n"):
-        if piece in ";,\n" and not depth:
-            if pieces:
-                yield first, "".join(pieces).strip()
-            pieces = []
-        elif piece[0] not in "%#" and (pieces or piece.strip()):
-            first = first if pieces else line
-            pieces.append(" " if piece.startswith("...") else piece)
-            depth += (piece in "[{(") - (piece in "]})")
-        line += piece.count("\n")
-    if pieces:
+    """Yield the line on which each statement starts, and the statement without its comments.
+
+    A statement ends at a semicolon, a comma or a line break that is outside all brackets.
+    """
+    fragments: list[str] = []  # These make up the current statement so far.
+    bracket_depth = 0
+    line = 1
+    start_line = 1
+    for fragment in _FRAGMENT.findall(_blank_block_comments(text) + "\n"):
+        is_comment = fragment.startswith(("%", "#"))
+        is_leading_space = not fragments and not fragment.strip()
+        if fragment in (";", ",", "\n") and bracket_depth == 0:
+            if fragments:
+                yield start_line, "".join(fragments).strip()
+            fragments = []
+        elif not is_comment and not is_leading_space:
+            if not fragments:
+                start_line = line
+            fragments.append(" " if fragment.startswith("...") else fragment)
+            if fragment in ("[", "{", "("):
+                bracket_depth += 1
+            elif fragment in ("]", "}", ")"):
+                bracket_depth -= 1
+        line += fragment.count("\n")
+    if fragments:
         raise GridwardError(
-            f"{name}, line {first}: a bracket is never closed. Is the file cut short?"
+            f"{name}, line {start_line}: a bracket is never closed. Is the file cut short?"
         )
 
 
-def _table(body: str) -> np.ndarray:
-    from matpowercaseframes.reader import parse_file
-
-    rows = [cells for row in re.split(r"[;\n]", body) if (cells := row.replace(",", " ").split())]
-    for k, cells in enumerate(rows, 1):
-        for cell in cells:
-            if not _CELL.fullmatch(cell):
-                raise ValueError(f"{cell[:20]!r} in row {k} is not a plain number")
-        if len(cells) != len(rows[0]):
-            raise ValueError(f"row {k} has {len(cells)} entries, and row 1 has {len(rows[0])}")
-    # Its parser takes one row a line, with blanks between the numbers.
-    tidy = "\n".join(map(" ".join, rows))
-    return np.array(parse_file("table", f"mpc.table = [\n{tidy}\n];"), dtype=float, ndmin=2)
-
-
-def _scalars(names: list[str], values: tuple[int, ...]) -> dict[str, np.ndarray]:
-    return {name: np.full((1, 1), float(v)) for name, v in zip(names, values, strict=False)}
-
-
-class _Statement:
-    """`name = expression` or `name(rows, columns) = expression`. Every value is a matrix."""
-
-    def __init__(self, text: str, known: dict[str, Any]) -> None:
-        self._tokens, self._known = ["", *reversed(_TOKEN.findall(text))], known
-
-    def apply(self) -> bool:
-        """Whether it changed part of a table."""
-        name = self._tokens.pop()
-        if name in ("if", "for", "while", "switch", "function") or not name[0].isalpha():
-            raise ValueError("only assignments are understood")
-        place = self._place(self._lookup(name)) if self._take("(") else None
-        self._expect("=")
-        value = self._sum()
-        self._expect("")
-        if place is None:
-            self._known[name] = value.copy()
-        elif value.size == 1 or value.shape == self._known[name][place].shape:
-            self._known[name][place] = value
-        else:
-            raise ValueError("the two sides differ in size")
-        return place is not None
-
-    def _take(self, *wanted: str) -> str | None:
-        return self._tokens.pop() if self._tokens[-1] in wanted else None
-
-    def _expect(self, wanted: str) -> None:
-        if self._take(wanted) is None:
-            raise ValueError(f"{self._tokens[-1] or 'the end'!r} is not understood there")
-
-    def _lookup(self, name: str) -> np.ndarray:
-        if not isinstance(self._known.get(name), np.ndarray):
-            raise ValueError(f"{name!r} is not a number or a table that Gridward knows")
-        return self._known[name]
-
-    def _sum(self) -> np.ndarray:
-        value = self._product()
-        while operator := self._take("+", "-"):
-            value = _combine(operator, value, self._product())
-        return value
-
-    def _product(self) -> np.ndarray:
-        value = self._signed()
-        while operator := self._take("*", "/", ".*", "./"):
-            value = _combine(operator, value, self._signed())
-        return value
-
-    def _signed(self) -> np.ndarray:
-        if sign := self._take("+", "-"):
-            return self._signed() * (-1 if sign == "-" else 1)
-        value = self._atom()
-        while operator := self._take("^", ".^"):
-            value = _combine(operator, value, -self._atom() if self._take("-") else self._atom())
-        return value
-
-    def _atom(self) -> np.ndarray:
-        token = self._tokens.pop()
-        if re.fullmatch(_NUMBER, token):
-            return np.full((1, 1), float(token))
-        if token == "(" or (token in _FUNCTIONS and token not in self._known and self._take("(")):
-            value = self._sum()
-            self._expect(")")
-            return _FUNCTIONS.get(token, np.asarray)(value)
-        table = self._lookup(token)
-        return table[self._place(table)] if self._take("(") else table
-
-    def _place(self, table: np.ndarray) -> Any:
-        rows = self._indices(table.shape[0])
-        self._expect(",")
-        columns = self._indices(table.shape[1])
-        self._expect(")")
-        return np.ix_(rows, columns)
-
-    def _indices(self, size: int) -> np.ndarray:
-        if self._take(":"):
-            return np.arange(size)
-        listed = []
-        if self._take("["):
-            while not self._take("]"):
-                listed.append(self._atom().item())
-                self._take(",")
-        else:
-            listed.append(self._sum().item())
-            if self._take(":"):
-                last = self._sum().item()
-                listed += [last] if last > size else list(np.arange(listed[0], last) + 1)
-                listed = [index for index in listed if index <= last]
-        if not all(index in range(1, size + 1) for index in listed):
-            raise ValueError("an index is outside the table")
-        return np.array(listed, dtype=np.int64) - 1
-
-
-def _combine(operator: str, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    scalar = {
-        "*": 1 in (left.size, right.size),
-        "/": right.size == 1,
-        "^": left.size == right.size == 1,
-    }
-    if not scalar.get(operator, left.shape == right.shape or 1 in (left.size, right.size)):
-        raise ValueError("matrix algebra is not understood")
-    return _OPERATORS[operator[-1]](left, right)
+def _blank_block_comments(text: str) -> str:
+    """Empty the lines from `%{` to `%}`, so that line numbers stay right. Such comments nest."""
+    lines = []
+    depth = 0
+    for line in text.split("\n"):
+        if line.strip() == "%{":
+            depth += 1
+        lines.append("" if depth else line)
+        if line.strip() == "%}" and depth:
+            depth -= 1
+    return "\n".join(lines)

@@ -1,66 +1,89 @@
-"""MATPOWER cases of format version 2, as `.m` and `.mat` files."""
+"""Reading MATPOWER cases of format version 2, from `.m` and `.mat` files."""
 
 import io
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridward.errors import GridwardError
 from gridward.grid.completion import counted
-from gridward.grid.formats.matlab import USED_TABLES, read_case
-from gridward.grid.formats.per_unit import from_tables
+from gridward.grid.formats.matlab import NUMERIC_FIELDS, read_case
+from gridward.grid.formats.per_unit import PerUnitCase, from_tables
 from gridward.grid.network import Grid
-from gridward.tables import read_bytes, read_text
+from gridward.text_files import read_bytes, read_text
 
-# Our name for each column that is used, with MATPOWER's and its place there, counted from 1.
+
+class MatpowerColumn(NamedTuple):
+    """How to find a column of one of MATPOWER's tables."""
+
+    header: str  # MATPOWER's name for it in lower case, by which a CSV file may head it.
+    position: int  # Its place in the matrix, counted from 1 as in MATPOWER's manual.
+
+
+# These are the columns that are used, by table and then by Gridward's name for them.
 COLUMNS = {
     "bus": {
-        "bus": ("bus_i", 1),
-        "type": ("bus_type", 2),
-        "load_mw": ("pd", 3),
-        "load_mvar": ("qd", 4),
-        "shunt_mw": ("gs", 5),
-        "shunt_mvar": ("bs", 6),
-        "angle_deg": ("va", 9),
-        "base_kv": ("basekv", 10),
-        "max_voltage_pu": ("vmax", 12),
-        "min_voltage_pu": ("vmin", 13),
+        "bus": MatpowerColumn("bus_i", 1),
+        "type": MatpowerColumn("bus_type", 2),
+        "load_mw": MatpowerColumn("pd", 3),
+        "load_mvar": MatpowerColumn("qd", 4),
+        "shunt_mw": MatpowerColumn("gs", 5),
+        "shunt_mvar": MatpowerColumn("bs", 6),
+        "angle_deg": MatpowerColumn("va", 9),
+        "base_kv": MatpowerColumn("basekv", 10),
+        "max_voltage_pu": MatpowerColumn("vmax", 12),
+        "min_voltage_pu": MatpowerColumn("vmin", 13),
     },
     "branch": {
-        "from_bus": ("f_bus", 1),
-        "to_bus": ("t_bus", 2),
-        "resistance_pu": ("br_r", 3),
-        "reactance_pu": ("br_x", 4),
-        "charging_pu": ("br_b", 5),
-        "rating_mw": ("rate_a", 6),
-        "tap": ("ratio", 9),
-        "shift_deg": ("shift", 10),
-        "in_service": ("br_status", 11),
+        "from_bus": MatpowerColumn("f_bus", 1),
+        "to_bus": MatpowerColumn("t_bus", 2),
+        "resistance_pu": MatpowerColumn("br_r", 3),
+        "reactance_pu": MatpowerColumn("br_x", 4),
+        "charging_pu": MatpowerColumn("br_b", 5),
+        "rating_mw": MatpowerColumn("rate_a", 6),
+        "tap": MatpowerColumn("ratio", 9),
+        "shift_deg": MatpowerColumn("shift", 10),
+        "in_service": MatpowerColumn("br_status", 11),
     },
     "gen": {
-        "bus": ("gen_bus", 1),
-        "dispatch_mw": ("pg", 2),
-        "max_mvar": ("qmax", 4),
-        "min_mvar": ("qmin", 5),
-        "voltage_pu": ("vg", 6),
-        "in_service": ("gen_status", 8),
-        "capacity_mw": ("pmax", 9),
-        "min_mw": ("pmin", 10),
+        "bus": MatpowerColumn("gen_bus", 1),
+        "dispatch_mw": MatpowerColumn("pg", 2),
+        "max_mvar": MatpowerColumn("qmax", 4),
+        "min_mvar": MatpowerColumn("qmin", 5),
+        "voltage_pu": MatpowerColumn("vg", 6),
+        "in_service": MatpowerColumn("gen_status", 8),
+        "capacity_mw": MatpowerColumn("pmax", 9),
+        "min_mw": MatpowerColumn("pmin", 10),
     },
 }
-_PIECEWISE, _POLYNOMIAL = 1, 2
+# In the columns whose names end so, NaN is accepted and takes the column's default.
+_MAY_BE_NAN = ("voltage_pu", "_mvar", "rating_mw")
+# The version may be text, a number, or the 1-by-1 matrix that `mpc.version = 2` makes.
+_VERSION_2 = ("2", "2.0", "[[2.]]")
+_DCLINE_STATUS = slice(2, 3)  # As a slice, this column is empty in a table too narrow to have it.
+
+# These are the columns of `gencost`, counted from 0, and the codes of its two cost models.
+_COST_MODEL = 0
+_COST_COUNT = 3
+_FIRST_COST_TERM = 4
+_PIECEWISE_LINEAR = 1
+_POLYNOMIAL = 2
 
 
 def read_m(path: Path) -> Grid:
-    fields, changes = read_case(str(path), read_text(path))
+    """Read a case from MATLAB source, without running it."""
+    fields, table_edits = read_case(str(path), read_text(path))
     grid = _from_fields(path, fields)
-    applied = f" Applied {counted(changes, 'statement')} to its tables." * bool(changes)
-    return replace(grid, source=grid.source + applied)
+    if not table_edits:
+        return grid
+    applied = f"Applied {counted(table_edits, 'statement')} to its tables."
+    return replace(grid, source=f"{grid.source} {applied}")
 
 
 def read_mat(path: Path) -> Grid:
+    """Read a case from a MAT-file, which holds it as one struct or as separate variables."""
     from scipy.io import loadmat
 
     content = io.BytesIO(read_bytes(path))
@@ -71,75 +94,118 @@ def read_mat(path: Path) -> Grid:
     except Exception as error:
         raise GridwardError(f"{path} is not a MATLAB file: {error}") from error
     cases = [
-        each
-        for each in (variables, *variables.values())
-        if isinstance(each, dict) and "bus" in each
+        candidate
+        for candidate in (variables, *variables.values())
+        if isinstance(candidate, dict) and "bus" in candidate
     ]
     if len(cases) != 1:
         raise GridwardError(f"{path} must hold one MATPOWER case, and holds {len(cases)}.")
-    return _from_fields(path, {k: v for k, v in cases[0].items() if not k.startswith("__")})
+    # SciPy adds entries of its own, such as `__header__`.
+    fields = {name: value for name, value in cases[0].items() if not name.startswith("__")}
+    return _from_fields(path, fields)
+
+
+def prices_from_gencost(path: Path, gencost: np.ndarray, capacity_mw: np.ndarray) -> np.ndarray:
+    """Reduce each generator's cost curve to one price.
+
+    Args:
+        path: The file, for error messages.
+        gencost: MATPOWER's cost matrix. It may have a second block of rows, for reactive power,
+            which is not used.
+        capacity_mw: Each generator's capacity.
+
+    Returns:
+        Each generator's mean cost at full output, less the fixed part, in $/MWh.
+
+    Raises:
+        GridwardError: If a row is missing, too short, or of an unknown cost model.
+    """
+    generator_count = len(capacity_mw)
+    has_all_rows = len(gencost) in (generator_count, 2 * generator_count)
+    if not has_all_rows or gencost.shape[1] < _FIRST_COST_TERM:
+        raise GridwardError(f"{path}: gencost must have a full row for each generator.")
+    prices = np.zeros(generator_count)
+    for index, row in enumerate(gencost[:generator_count]):
+        model = row[_COST_MODEL]
+        terms = row[_FIRST_COST_TERM:]
+        # A piecewise-linear curve counts its points, each of which takes two terms.
+        term_count = row[_COST_COUNT] * (2 if model == _PIECEWISE_LINEAR else 1)
+        if model not in (_PIECEWISE_LINEAR, _POLYNOMIAL) or term_count not in range(len(terms) + 1):
+            raise GridwardError(
+                f"{path}: row {index + 1} of gencost has an unknown model, or too few terms."
+            )
+        terms = terms[: int(term_count)]
+        if model == _POLYNOMIAL:
+            prices[index] = _polynomial_price(terms, capacity_mw[index])
+        else:
+            prices[index] = _piecewise_price(terms)
+    return prices
+
+
+def _polynomial_price(coefficients: np.ndarray, capacity_mw: float) -> float:
+    """(cost(P) - cost(0)) / P at full output P. An unlimited generator is priced at P = 0."""
+    output_mw = max(capacity_mw, 0.0) if capacity_mw < np.inf else 0.0
+    # The highest power comes first, so dropping the last term removes cost(0) and divides by P.
+    return float(np.polyval(coefficients[:-1], output_mw))
+
+
+def _piecewise_price(terms: np.ndarray) -> float:
+    """The slope from the first point of a cost curve to its last. Each point is MW, then $/h."""
+    if not len(terms):
+        return 0.0
+    output_mw, cost = terms.reshape(-1, 2).T
+    span_mw = output_mw[-1] - output_mw[0]
+    return (cost[-1] - cost[0]) / span_mw if span_mw else 0.0
 
 
 def _from_fields(path: Path, fields: dict[str, Any]) -> Grid:
-    if str(fields.get("version", "2")) not in ("2", "2.0", "[[2.]]"):
+    """Build a grid from the fields of a case's struct."""
+    matrices = _checked_matrices(path, fields)
+    buses = _named_columns(path, "bus", matrices["bus"])
+    branches = _named_columns(path, "branch", matrices["branch"])
+    generators = _named_columns(path, "gen", matrices["gen"])
+    if "gencost" in matrices and matrices["gencost"].size:
+        capacity_mw = generators["capacity_mw"]
+        generators["price"] = prices_from_gencost(path, matrices["gencost"], capacity_mw)
+    ignored = ["Emergency ratings, angle limits, ramp rates, and fixed and start-up costs."]
+    if unused := sorted(fields.keys() - {"version", *NUMERIC_FIELDS}):
+        ignored.append(f"The fields {', '.join(unused)}.")
+    case = PerUnitCase(matrices["baseMVA"].item(), buses, branches, generators)
+    return from_tables(path.name, case, "A MATPOWER case", ignored)
+
+
+def _checked_matrices(path: Path, fields: dict[str, Any]) -> dict[str, np.ndarray]:
+    """The numeric fields as real matrices, if they make a case that Gridward can model."""
+    if str(fields.get("version", "2")) not in _VERSION_2:
         raise GridwardError(f"{path} has MATPOWER's case format {fields['version']}, and not 2.")
     for name in ("baseMVA", *COLUMNS):
         if name not in fields:
             raise GridwardError(f"{path} is not a MATPOWER case: it has no {name}.")
-    tables = {}
-    for name in {"baseMVA", *USED_TABLES} & fields.keys():
+    matrices = {}
+    for name in NUMERIC_FIELDS:
+        if name not in fields:
+            continue
         try:
-            tables[name] = np.array(np.real(fields[name]), dtype=float, ndmin=2)
+            matrices[name] = np.array(np.real(fields[name]), dtype=float, ndmin=2)
         except (TypeError, ValueError):
             raise GridwardError(f"{path}: {name} is not a table of numbers.") from None
-    if tables["baseMVA"].size != 1:
+    if matrices["baseMVA"].size != 1:
         raise GridwardError(f"{path}: baseMVA must be one number.")
-    if tables.get("dcline", np.zeros((0, 3)))[:, 2:3].any():
+    if "dcline" in matrices and matrices["dcline"][:, _DCLINE_STATUS].any():
         raise GridwardError(f"{path} has a dcline in service, which Gridward does not model.")
-
-    columns = {}
-    for name, places in COLUMNS.items():
-        table, least = tables[name], max(place for _, place in places.values())
-        if table.ndim != 2 or table.shape[1] < least:
-            raise GridwardError(f"{path}: {name} has {table.shape[1]} columns, and needs {least}.")
-        columns[name] = {ours: table[:, place - 1] for ours, (_, place) in places.items()}
-        for ours, column in columns[name].items():
-            if np.isnan(column).any() and not ours.endswith(("voltage_pu", "_mvar", "rating_mw")):
-                raise GridwardError(
-                    f"{path}: row {np.isnan(column).argmax() + 1} of {name} has NaN as its {ours}."
-                )
-    if tables.get("gencost", np.zeros(0)).size:
-        columns["gen"]["price"] = prices(path, tables["gencost"], columns["gen"]["capacity_mw"])
-    unused = sorted(fields.keys() - {"version", "baseMVA", *USED_TABLES})
-    ignored = ["Emergency ratings, angle limits, ramp rates, and fixed and start-up costs."]
-    ignored += [f"The fields {', '.join(unused)}."] * bool(unused)
-    return from_tables(
-        path.name,
-        tables["baseMVA"].item(),
-        columns["bus"],
-        columns["branch"],
-        columns["gen"],
-        "A MATPOWER case",
-        ignored,
-    )
+    return matrices
 
 
-def prices(path: Path, gencost: np.ndarray, capacity_mw: np.ndarray) -> np.ndarray:
-    """Each generator's mean cost per MWh at full output, less the fixed part."""
-    if len(gencost) not in (len(capacity_mw), 2 * len(capacity_mw)) or gencost.shape[1] < 4:
-        raise GridwardError(f"{path}: gencost must have a full row for each generator.")
-    found: list[Any] = []
-    for k, (row, full_mw) in enumerate(zip(gencost, capacity_mw, strict=False), 1):
-        model, count, terms = row[0], row[3], row[4:]
-        count *= 2 if model == _PIECEWISE else 1
-        if model not in (_PIECEWISE, _POLYNOMIAL) or count not in range(len(terms) + 1):
+def _named_columns(path: Path, table: str, matrix: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns that are used of one table's matrix, by Gridward's names for them."""
+    width = max(column.position for column in COLUMNS[table].values())
+    if matrix.ndim != 2 or matrix.shape[1] < width:
+        raise GridwardError(f"{path}: {table} has {matrix.shape[1]} columns, and needs {width}.")
+    columns = {name: matrix[:, column.position - 1] for name, column in COLUMNS[table].items()}
+    for name, values in columns.items():
+        is_nan = np.isnan(values)
+        if is_nan.any() and not name.endswith(_MAY_BE_NAN):
             raise GridwardError(
-                f"{path}: row {k} of gencost has an unknown model, or too few terms."
+                f"{path}: row {is_nan.argmax() + 1} of {table} has NaN as its {name}."
             )
-        terms = terms[: int(count)]
-        if model == _POLYNOMIAL:
-            found.append(np.polyval(terms[:-1], max(full_mw, 0.0) if full_mw < np.inf else 0.0))
-        else:
-            span_mw = terms[-2] - terms[0] if count else 0.0
-            found.append((terms[-1] - terms[1]) / span_mw if span_mw else 0.0)
-    return np.array(found, dtype=float)
+    return columns
