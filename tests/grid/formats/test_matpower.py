@@ -1,0 +1,84 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from formats_support import AWKWARD, awkward_fields, same
+from matpowercaseframes import CaseFrames
+from pandapower.pypower.makeBdc import makeBdc
+from scipy.io import savemat
+
+import gridward
+from gridward.grid import dc_flow, load_grid
+
+ROOT = Path(__file__).parents[3]
+PGLIB = sorted((ROOT.parent / "shared/data/pglib").glob("*.m"))
+
+
+def flows_by_pandapower(base_mva, bus, gen, branch):
+    """MATPOWER's DC flow from pandapower's own matrices, keyed by ends in the file's order."""
+    bus = bus[bus[:, 1] != 4]
+    row = {number: k for k, number in enumerate(bus[:, 0])}
+    branch = branch[(branch[:, 10] > 0) & np.isin(branch[:, :2], bus[:, 0]).all(axis=1)]
+    inner_bus, inner = bus.copy(), np.pad(branch, ((0, 0), (0, 20)))
+    inner_bus[:, 0], inner[:, :2] = range(len(bus)), np.vectorize(row.get)(branch[:, :2])
+    matrix, by_branch, shifted, shifted_flow = makeBdc(inner_bus, inner)[:4]
+    injection = -(bus[:, 2] + bus[:, 4])
+    for unit in gen[gen[:, 7] > 0]:
+        injection[row[unit[0]]] += unit[1]
+    free = bus[:, 1] != 3
+    angle, matrix = np.radians(bus[:, 8]) * ~free, matrix.toarray().real
+    right = injection / base_mva - shifted.real - matrix @ angle
+    angle[free] = np.linalg.solve(matrix[free][:, free], right[free])
+    flows = (by_branch @ angle + shifted_flow).real * base_mva
+    return sorted(zip(map(tuple, branch[:, :2].tolist()), flows, strict=True), key=lambda f: f[0])
+
+
+def assert_flows(path, expected):
+    branches = gridward.describe_grid(path)["branches"]
+    ours = sorted((((b["from"], b["to"]), b["flow_mw"]) for b in branches), key=lambda f: f[0])
+    assert [ends for ends, _ in ours] == [ends for ends, _ in expected]
+    np.testing.assert_allclose([f for _, f in ours], [f for _, f in expected], atol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def case():
+    return awkward_fields()
+
+
+def test_an_awkward_case_is_read_right(case):
+    assert_flows(AWKWARD, flows_by_pandapower(100, case["bus"], case["gen"], case["branch"]))
+    grid = load_grid(AWKWARD)
+    assert grid.branch_names == ("7-30", "7-101", "7-101#2", "12-30", "12-64", "64-101")
+    assert dict(zip(grid.buses.number, grid.buses.load_mw, strict=True)) == {
+        7: 0, 12: 0, 30: 90, 64: 110, 101: 40.5,
+    }  # fmt: skip
+    assert grid.generators.capacity_mw.tolist() == [250, 50, 120, 60, 15]
+    assert grid.generators.price.tolist() == pytest.approx([25, 31, 25, 13.6, 0])
+    assert grid.branches.rating_mw[[0, 1, 5]].tolist() == [150, 300, 12000]
+    assert grid.branches.rating_mw[2] >= 1.2 * abs(dc_flow(grid, grid.outage("7-101")).flow_mw[2])
+    told = gridward.describe_grid(AWKWARD)
+    assert "6 buses, 8 branches and 5 generators" in told["read"]
+    assert "1 of 6 ratings are derived from N-1 flows." in told["derived"]
+    assert {"1 bus out of service.", "2 branches out of service."} < set(told["ignored"])
+
+
+@pytest.mark.skipif(not PGLIB, reason="the PGLib cases are absent")
+@pytest.mark.parametrize("path", PGLIB, ids=lambda path: path.stem)
+def test_pglib_flows_match_pandapower(path):
+    frames = CaseFrames(str(path))
+    tables = (table.to_numpy(float) for table in (frames.bus, frames.gen, frames.branch))
+    assert_flows(path, flows_by_pandapower(frames.baseMVA, *tables))
+
+
+@pytest.mark.parametrize("placeholder", [99.999, 9900, 9999, 99999])
+def test_a_placeholder_is_read_as_a_rating_of_zero(case, tmp_path, placeholder):
+    branch = case["branch"].copy()
+    branch[branch[:, 5] == 0, 5] = placeholder
+    savemat(tmp_path / "a.mat", case | {"branch": branch})
+    assert same(load_grid(tmp_path / "a.mat"), load_grid(AWKWARD))
+
+
+@pytest.mark.parametrize("struct", ["mpc", "another_name", None])
+def test_a_mat_file_is_the_same_grid(case, tmp_path, struct):
+    savemat(tmp_path / "a.mat", {struct: case | {"version": "2"}} if struct else case)
+    assert same(load_grid(tmp_path / "a.mat"), load_grid(AWKWARD))
