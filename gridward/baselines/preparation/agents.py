@@ -1,4 +1,4 @@
-"""Each agent settles its bookings at the first step, and then enters them."""
+"""The agents of preparation. Each settles its bookings at the first step, and then enters them."""
 
 from abc import ABC, abstractmethod
 from math import gamma
@@ -9,129 +9,170 @@ from scipy.stats import qmc
 
 from gridward.baselines.preparation.programme import best_bookings
 from gridward.baselines.preparation.reduction import reduce_scenarios
-from gridward.envs.common.operation import Operator
+from gridward.envs.common.damaged_dispatch import DamagedDispatch
 from gridward.envs.observations import Observation
-from gridward.envs.preparation.problem import NEXT_JOB, STRIDES, PreparationProblem
-from gridward.envs.preparation.scenario import Forecast, Scenario, repair_hours
+from gridward.envs.preparation.problem import BLOCK_HOURS, FIRST_SKIP, NEXT_JOB, PreparationProblem
+from gridward.envs.preparation.scenario import Forecast, Scenario, repair_hours, weibull_survival
 
-_GAP = 0.005
+_TARGET_GAP = 0.005  # The optimisers stop at this relative gap, except for the bound.
+_GAP_TOLERANCE = 1e-6
 
 
-class Booker(ABC):
-    """Bookings are kept for as long as the forecast stays the same."""
+class BookingAgent(ABC):
+    """Enters, an action at a time, the bookings that a subclass's `book` chooses.
+
+    The bookings are kept for later episodes, for as long as the forecast stays the same.
+
+    Args:
+        problem: The task's parameters.
+    """
 
     def __init__(self, problem: PreparationProblem) -> None:
-        self._problem, self._operator, self._known = problem, Operator(problem), b""
-        self._figures: dict[str, float] = {}
+        self._problem = problem
+        self._dispatch = DamagedDispatch(problem)
+        self._forecast_key = b""
+        self._report: dict[str, float] = {}
 
     @abstractmethod
     def book(self, forecast: Forecast) -> np.ndarray:
-        """Jobs by hours."""
+        """Choose the hours to book, as flags in an array of jobs by hours."""
 
     def reset(self, seed: int) -> None:
+        """Look at the forecast again at the next step."""
         self._planned = False
 
     def act(self, observation: Observation, mask: Any) -> int:
-        seen = self._problem.decode(observation)
+        """Enter the next block of the current job's bookings."""
+        tables = self._problem.decode(observation)
         if not self._planned:
-            exposed = np.flatnonzero(seen["units"]["chance"])
-            parts = np.concatenate(
-                [seen["jobs"]["part"].astype(np.int64), self._problem.first_unit + exposed]
-            )
-            chance, scale_h = (
-                np.concatenate([seen["jobs"][n], seen["units"][n][exposed]])
-                for n in ("chance", "scale_h")
-            )
-            if (known := np.concatenate([parts, chance, scale_h]).tobytes()) != self._known:
-                self._bookings, self._known = self.book(Forecast(parts, chance, scale_h)), known
+            forecast = self._read_forecast(tables)
+            key = np.concatenate([forecast.parts, forecast.chance, forecast.scale_h]).tobytes()
+            if key != self._forecast_key:
+                self._bookings = self.book(forecast)
+                self._forecast_key = key
             self._planned = True
-        job, hour = int(seen["status"]["job"]), int(seen["status"]["hour"])
-        return _entry(self._bookings[job, hour:].tolist(), mask)
+        job = int(tables["status"]["job"])
+        hour = int(tables["status"]["hour"])
+        return _next_action(self._bookings[job, hour:].tolist(), mask)
 
     def report(self) -> dict[str, float]:
-        return self._figures
+        """The solver's remaining gap, and whether its time ran out. A rule reports nothing."""
+        return self._report
+
+    def _read_forecast(self, tables: dict[str, np.ndarray]) -> Forecast:
+        jobs = tables["jobs"]
+        units = tables["units"]
+        exposed = np.flatnonzero(units["chance"])
+        unit_parts = self._problem.first_unit + exposed
+        return Forecast(
+            parts=np.concatenate([jobs["part"].astype(np.int64), unit_parts]),
+            chance=np.concatenate([jobs["chance"], units["chance"][exposed]]),
+            scale_h=np.concatenate([jobs["scale_h"], units["scale_h"][exposed]]),
+        )
 
     def _optimise(
         self, parts: np.ndarray, storms: np.ndarray, chances: np.ndarray, gap: float
     ) -> np.ndarray:
+        """Call `best_bookings`, and keep the solver's figures for `report`."""
         bookings, outcome = best_bookings(
-            self._problem, self._operator, parts, storms, chances, gap
+            self._problem, self._dispatch, parts, storms, chances, gap
         )
-        left = (
-            1.0
-            if outcome.x is None
-            else (outcome.objective - outcome.bound) / max(outcome.objective, 1.0)
-        )
-        self._figures = {"remaining_gap": max(left, 0.0), "hit_time_limit": left > gap + 1e-6}
+        remaining_gap = 1.0
+        if outcome.x is not None:
+            remaining_gap = (outcome.objective - outcome.bound) / max(outcome.objective, 1.0)
+        self._report = {
+            "remaining_gap": max(remaining_gap, 0.0),
+            "hit_time_limit": remaining_gap > gap + _GAP_TOLERANCE,
+        }
         return bookings
 
 
-def _entry(ahead: list[bool], mask: np.ndarray) -> int:
-    """The longest legal stride that enters a job's bookings for the hours ahead."""
-    if any(ahead):
-        for k in reversed(range(len(STRIDES))):
-            action = k if ahead[0] else len(STRIDES) + k
-            if mask[action] and ahead[: STRIDES[k]] == ahead[:1] * STRIDES[k]:
-                return action
+def _next_action(wanted: list[bool], mask: np.ndarray) -> int:
+    """Book or skip the longest legal block that agrees with the flags for the hours ahead."""
+    if not any(wanted):
+        return NEXT_JOB
+    book_now = wanted[0]
+    for block in reversed(range(len(BLOCK_HOURS))):
+        hours = BLOCK_HOURS[block]
+        action = block if book_now else FIRST_SKIP + block
+        if mask[action] and wanted[:hours] == [book_now] * hours:
+            return action
     return NEXT_JOB
 
 
-class Newsvendor(Booker):
+class Newsvendor(BookingAgent):
     """Books an hour if the chance that the job is still at work then, times the premium, is over 1.
 
-    Crews go to the likeliest first. It takes every damaged job to start at once, and under partial
-    restoration counts only on repairing buses with load.
+    This is the newsvendor's critical ratio, applied to each hour alone. It takes every damaged job
+    to start at once, and under partial restoration counts only on repairing buses with load.
     """
 
     def book(self, forecast: Forecast) -> np.ndarray:
-        problem, count = self._problem, self._problem.jobs
-        lasting = np.exp(
-            -(
-                (np.arange(problem.horizon) / forecast.scale_h[:count, None])
-                ** problem.weibull_shape
-            )
+        """Book by the critical ratio. In each hour, crews go to the likeliest jobs first."""
+        problem = self._problem
+        parts = forecast.parts[: problem.jobs]
+        survival = weibull_survival(
+            np.arange(problem.horizon),
+            forecast.scale_h[: problem.jobs, None],
+            problem.weibull_shape,
         )
-        need, crews = (
-            forecast.chance[:count, None] * lasting,
-            problem.crews_for(forecast.parts[:count]),
-        )
+        chance_at_work = forecast.chance[: problem.jobs, None] * survival  # jobs by hours
         if problem.restoration == "partial":
-            need *= np.isin(forecast.parts[:count, None], np.flatnonzero(problem.load_mw))
-        order, booked = np.argsort(-need, axis=0, kind="stable"), np.zeros(need.shape, dtype=bool)
-        np.put_along_axis(booked, order, crews[order].cumsum(axis=0) <= problem.most_crews, axis=0)
-        return booked & (need * problem.premium > 1)
+            chance_at_work *= np.isin(parts[:, None], np.flatnonzero(problem.load_mw))
+
+        likeliest_first = np.argsort(-chance_at_work, axis=0, kind="stable")
+        crews_so_far = problem.crews_for(parts)[likeliest_first].cumsum(axis=0)
+        has_crews = np.zeros(chance_at_work.shape, dtype=bool)
+        np.put_along_axis(
+            has_crews, likeliest_first, crews_so_far <= problem.max_booked_crews, axis=0
+        )
+        return has_crews & (chance_at_work * problem.premium > 1)
 
 
-class ExpectedValue(Booker):
-    """Case III: every exposed part is damaged, for its chance times its mean repair time."""
+class ExpectedValue(BookingAgent):
+    """The thesis's case III, which plans for one storm of mean damage."""
 
     def book(self, forecast: Forecast) -> np.ndarray:
+        """Book as if every part were damaged, for its chance times its mean repair time."""
         mean_h = forecast.chance * forecast.scale_h * gamma(1 + 1 / self._problem.weibull_shape)
+        # Observations are float32, whose noise must not round a whole number up to the next hour.
         storm = np.ceil(mean_h.round(4)).clip(max=self._problem.horizon).astype(np.int64)
-        return self._optimise(forecast.parts, storm[None], np.ones(1), _GAP)
+        return self._optimise(forecast.parts, storm[None], np.ones(1), _TARGET_GAP)
 
 
-class Stochastic(Booker):
-    """Latin-hypercube storms, reduced backward by their repair times. The sample is seeded."""
+class Stochastic(BookingAgent):
+    """The two-stage stochastic programme, on a reduced sample of storms."""
 
     def storms(self, forecast: Forecast) -> tuple[np.ndarray, np.ndarray]:
+        """Sample storms by Latin hypercube, and reduce them backward by their repair times.
+
+        Args:
+            forecast: What to sample from. The seed is fixed, so it always gives the same storms.
+
+        Returns:
+            The repair times as storms by exposed parts, and the probability of each storm.
+        """
         problem = self._problem
         draws = qmc.LatinHypercube(len(forecast.parts), rng=0).random(problem.sampled_scenarios)
         storms = repair_hours(problem, forecast, draws)
-        rows, chances = reduce_scenarios(storms, problem.kept_scenarios)
-        return storms[rows], chances
+        kept, chances = reduce_scenarios(storms, problem.kept_scenarios)
+        return storms[kept], chances
 
     def book(self, forecast: Forecast) -> np.ndarray:
-        return self._optimise(forecast.parts, *self.storms(forecast), _GAP)
+        """Book for the least expected wages over `storms`."""
+        storms, chances = self.storms(forecast)
+        return self._optimise(forecast.parts, storms, chances, _TARGET_GAP)
 
 
-class WaitAndSee(Booker):
-    """The best bookings for the storm that will come."""
+class WaitAndSee(BookingAgent):
+    """The clairvoyant bound, which knows the storm before it books."""
 
     def foresee(self, scenario: Scenario) -> None:
-        self._scenario, self._known = scenario, b""
+        """Learn the storm. The last bookings no longer hold, even if the forecast is the same."""
+        self._scenario = scenario
+        self._forecast_key = b""
 
     def book(self, forecast: Forecast) -> np.ndarray:
-        return self._optimise(
-            self._scenario.forecast.parts, self._scenario.repair_h[None], np.ones(1), 0.0
-        )
+        """Make the best bookings for the storm that will come."""
+        scenario = self._scenario
+        return self._optimise(scenario.forecast.parts, scenario.repair_h[None], np.ones(1), gap=0.0)

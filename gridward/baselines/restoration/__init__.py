@@ -3,10 +3,11 @@
 from functools import partial
 
 from gridward.agents.protocol import Baseline
-from gridward.baselines.restoration.agents import Priority, RollingHorizon
+from gridward.baselines.restoration.priority import Priority
+from gridward.baselines.restoration.rolling_horizon import RollingHorizon
 from gridward.baselines.restoration.solvers import Planner, too_large
 
-_PLANNERS = {
+_PLANNER_SUMMARIES = {
     "milp": "Scenario III: lost load, crews and generation, on HiGHS",
     "milp-voll": "Scenario II: lost load and crews",
     "milp-energy": "Scenario I: lost energy alone",
@@ -17,7 +18,7 @@ BASELINES = (
     Baseline("priority", "rule", "The most value back per crew-hour", Priority, stateless=True),
     *(
         Baseline(name, "optimiser", summary, partial(Planner, name), too_large, default=False)
-        for name, summary in _PLANNERS.items()
+        for name, summary in _PLANNER_SUMMARIES.items()
     ),
     Baseline(
         "rolling-horizon",

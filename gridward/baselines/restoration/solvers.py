@@ -1,214 +1,248 @@
-"""Solving the thesis's programme, directly or by Benders decomposition.
+"""The agents that solve the thesis's programme, directly or by Benders decomposition.
 
-Both plan once, on the estimated repair times. A plan's worth is what it costs when played, so the
-gap that they report is between that and their proven bound.
+They plan once, on the estimated repair times. A plan is judged by what it costs when played, so the
+gap that they report is between that cost and their proven bound.
 """
 
 import time
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gridward.baselines.restoration.model import Model, Objective
+from gridward.baselines.restoration.plan import Plan, simulate
 from gridward.envs.common.operation import Operator
 from gridward.envs.observations import Observation
-from gridward.envs.restoration.dynamics import Restoration
+from gridward.envs.restoration.episode import Restoration
 from gridward.envs.restoration.problem import RestorationProblem
 from gridward.envs.restoration.scenario import Scenario
 from gridward.errors import GridwardError
-from gridward.grid.solvers.highs import INFINITY
+from gridward.grid.solvers.highs import INFINITY, Outcome
 
 MAX_BUS_HOURS = 60_000
-BENDERS_GAP = 0.05  # the thesis's epsilon, unless the problem asks for an exact answer
+BENDERS_GAP = 0.05  # This is the thesis's epsilon. It applies unless `solver_gap` is 0.
 OBJECTIVES: dict[str, Objective] = {
     "milp": "all",
     "milp-voll": "voll",
     "milp-energy": "energy",
     "benders": "all",
 }
-
-
-@dataclass(frozen=True)
-class Plan:
-    """`on` is units by hours, or empty to leave commitment to the env's rule."""
-
-    start_h: np.ndarray
-    on: np.ndarray
-
-    def action(self, hour: int, chosen: np.ndarray, mask: np.ndarray) -> int:
-        """Jobs start no sooner than planned, and units follow the plan where they may."""
-        jobs = len(self.start_h)
-        start_h = np.where(mask[:jobs], self.start_h, np.inf)
-        if start_h.min() <= hour or not mask[jobs]:
-            return int(start_h.argmin())
-        if not len(self.on) or len(mask) == jobs + 1 or hour >= self.on.shape[1]:
-            return jobs
-        wrong = (self.on[:, hour] != chosen) & (mask[jobs + 2 :] > 0)
-        return jobs + 2 + int(wrong.argmax()) if wrong.any() else jobs + 1
-
-
-def rehearse(
-    problem: RestorationProblem, operator: Operator, scenario: Scenario, plan: Plan
-) -> Restoration:
-    """Play a plan that keeps to the crews."""
-    episode = Restoration(problem, operator, scenario)
-    while not episode.done:
-        free = operator.may_switch(episode.units, episode.down())[: problem.switches]
-        mask = np.concatenate([episode.startable, [True] * (1 + bool(problem.switches)), free])
-        episode.act(plan.action(episode.hour, episode.chosen, mask))
-    return episode
+_GAP_TOLERANCE = 1e-7
+_MIN_IMPROVEMENT = 1e-6  # A plan replaces the best one only if it costs this much less.
 
 
 def too_large(problem: RestorationProblem) -> str | None:
+    """Say why the programme is too large to state for a problem, or return None if it is not."""
     size = problem.first_line * problem.horizon
-    return (
-        f"its model would have {size:,} bus-hours, and the limit is {MAX_BUS_HOURS:,}"
-        if size > MAX_BUS_HOURS
-        else None
-    )
+    if size > MAX_BUS_HOURS:
+        return f"its model would have {size:,} bus-hours, and the limit is {MAX_BUS_HOURS:,}"
+    return None
 
 
-class Solve:
-    """One run. `objective` is the programme's last value, and `played` the best plan's."""
+class Optimisation:
+    """One search for a plan, which runs when this is made. Its figures are in the objective's unit.
+
+    Args:
+        name: The agent, which is one of `OBJECTIVES`.
+        problem: The task's parameters, with the time limit and the gap to stop at.
+        operator: What commits and dispatches the units when a plan is played.
+        scenario: The damage to plan for.
+
+    Attributes:
+        plan: The plan that costs least when played. If none was found, it starts every job as soon
+            as it can.
+        played_cost: That plan's cost, or infinity if none was found.
+        bound: The best proven lower bound.
+        objective_value: The programme's own value for its latest solution.
+        solves: How many mixed-integer programmes were solved.
+        out_of_time: Whether the time ran out before the gap was closed.
+
+    Raises:
+        GridwardError: If the crews cannot repair everything within the horizon.
+    """
 
     def __init__(
         self, name: str, problem: RestorationProblem, operator: Operator, scenario: Scenario
     ) -> None:
-        self._given, self._objective = (problem, operator, scenario), OBJECTIVES[name]
         self._deadline = time.perf_counter() + problem.solver_seconds
-        self._target = (
-            BENDERS_GAP if name == "benders" and problem.solver_gap else problem.solver_gap
-        )
-        self.bound, self.played, self.objective, self.rounds = -np.inf, np.inf, 0.0, 0
-        self.plan = Plan(np.zeros(problem.jobs), np.empty((0, 0)))
-        self._benders() if name == "benders" else self._direct()
-        self.out_of_time = self.gap > self._target + 1e-7 and self._seconds() <= 0
+        self._opening = Restoration(problem, operator, scenario)
+        self._objective = OBJECTIVES[name]
+        self._target_gap = problem.solver_gap
+        self.plan = Plan(np.zeros(problem.jobs))
+        self.played_cost = np.inf
+        self.bound = -np.inf
+        self.objective_value = 0.0
+        self.solves = 0
+        if name == "benders":
+            self._target_gap = BENDERS_GAP if problem.solver_gap else 0.0
+            self._solve_by_benders()
+        else:
+            self._solve_directly()
+        self.out_of_time = not self._gap_is_closed() and self._seconds_left() <= 0
 
     @property
     def gap(self) -> float:
-        """Relative to the played cost, and at most 1."""
-        found = np.isfinite(self.played)
-        return (
-            float(np.clip((self.played - self.bound) / max(abs(self.played), 1.0), 0, 1))
-            if found
-            else 1.0
-        )
+        """How far the bound is below the played cost, as a share of that cost from 0 to 1."""
+        if not np.isfinite(self.played_cost):
+            return 1.0
+        gap = (self.played_cost - self.bound) / max(abs(self.played_cost), 1.0)
+        return float(np.clip(gap, 0, 1))
 
-    def _direct(self) -> None:
-        """The coarse model gives a bound and a plan. The whole one runs if they are far apart."""
+    def _solve_directly(self) -> None:
+        """Get a bound and a plan from the coarse model, and from the full one if they are apart."""
         for coarse in (True, False):
-            model = Model(*self._given, self._objective, coarse, commit=not coarse)
-            outcome = model.lp.optimise(self._seconds(), self._target / (4 if coarse else 2))
-            self._note(model, outcome.x, outcome.objective, outcome.bound)
-            if self.gap <= self._target + 1e-7 or self._seconds() <= 0:
+            model = Model(self._opening, self._objective, coarse=coarse, commit=not coarse)
+            # The solver gets only a part of the gap, since a plan can cost more when it is played.
+            solver_gap = self._target_gap / (4 if coarse else 2)
+            self._record(model, model.lp.optimise(self._seconds_left(), solver_gap))
+            if self._gap_is_closed() or self._seconds_left() <= 0:
                 return
 
-    def _benders(self) -> None:
-        """Algorithm 3.1. The master keeps the coarse model as a floor under the operating cost.
+    def _solve_by_benders(self) -> None:
+        """Solve by Benders decomposition (Algorithm 3.1).
 
+        The master problem chooses the starts and the commitment, with a variable `theta` in place
+        of the operating cost. The subproblem is the full model's linear programme with those
+        choices fixed. Its reduced costs give an optimality cut, which bounds `theta` from below.
         Load can always be shed and output spilled, so there are no feasibility cuts.
         """
-        master, whole = (
-            Model(*self._given, "all", coarse, commit=True) for coarse in (True, False)
-        )
-        lp, operating = master.lp, np.arange(master.scheduling, len(master.lp.cost))
-        theta = lp.variables(1, -INFINITY, INFINITY, 1.0)
-        lp.add(lp.rows(1, lp.constant, INFINITY, (1.0, theta)), -lp.cost[operating], operating)
-        lp.cost[operating], lp.constant = 0.0, 0.0
-        whole.lp.cost[: whole.scheduling] = 0.0
-        ours, theirs = (
-            np.concatenate([model.start.ravel(), model.on.ravel()]) for model in (master, whole)
-        )
-        least = np.inf
-        while self._seconds() > 0 and self.gap > self._target + 1e-7:
-            outcome = lp.optimise(self._seconds(), self._target / 2)
-            self._note(master, outcome.x, outcome.objective, outcome.bound)
-            if (
-                outcome.x is None
-                or least - self.bound <= 1e-7 * abs(self.bound)
-                or self.gap <= self._target
-            ):
-                return
-            chosen = outcome.x[ours].round()
-            sub = whole.lp.optimise(self._seconds(), fixed=(theirs, chosen))
-            if sub.x is None:
-                return
-            least = min(least, sub.objective + lp.cost[ours] @ chosen)
-            slope = sub.reduced_cost[theirs]
-            lp.add(lp.rows(1, sub.objective - slope @ chosen, INFINITY, (1.0, theta)), -slope, ours)
+        master = Model(self._opening, "all", coarse=True, commit=True)
+        subproblem = Model(self._opening, "all", coarse=False, commit=True)
+        theta = _replace_operating_cost(master)
+        subproblem.lp.cost[: subproblem.first_operating_variable] = 0.0  # The master pays wages.
+        master_binaries = _binaries(master)
+        subproblem_binaries = _binaries(subproblem)
 
-    def _note(self, model: Model, x: np.ndarray | None, objective: float, bound: float) -> None:
-        if bound == np.inf:
-            problem = self._given[0]
+        upper_bound = np.inf
+        while self._seconds_left() > 0 and not self._gap_is_closed():
+            outcome = master.lp.optimise(self._seconds_left(), self._target_gap / 2)
+            self._record(master, outcome)
+            converged = upper_bound - self.bound <= _GAP_TOLERANCE * abs(self.bound)
+            if outcome.x is None or converged or self.gap <= self._target_gap:
+                return
+            choice = outcome.x[master_binaries].round()
+            operation = subproblem.lp.optimise(
+                self._seconds_left(), fixed=(subproblem_binaries, choice)
+            )
+            if operation.x is None:
+                return
+            wages = master.lp.cost[master_binaries] @ choice
+            upper_bound = min(upper_bound, operation.objective + wages)
+
+            # theta >= operation.objective + slope @ (binaries - choice)
+            slope = operation.reduced_cost[subproblem_binaries]
+            cut = master.lp.rows(1, operation.objective - slope @ choice, INFINITY, (1.0, theta))
+            master.lp.add(cut, -slope, master_binaries)
+
+    def _record(self, model: Model, outcome: Outcome) -> None:
+        """Keep a solve's bound, and its plan if that is the best so far when played."""
+        if outcome.bound == np.inf:
+            problem = self._opening.problem
             raise GridwardError(
                 f"{problem.crews} crews cannot repair everything within {problem.horizon} hours."
             )
-        self.bound, self.rounds = max(self.bound, bound), self.rounds + 1
-        if x is not None:
-            self.objective, own = objective, Plan(x[model.start].argmax(axis=1), x[model.on] > 0.5)
-            for plan in (own, replace(own, on=own.on[:0])):
-                episode = rehearse(*self._given, plan)
-                figures = episode.metrics()
-                played = {
-                    "energy": figures["lost_mwh"],
-                    "voll": figures["lost_load_cost"] + figures["crew_cost"],
-                    "all": episode.cost,
-                }[self._objective]
-                if played < self.played - 1e-6:
-                    self.plan, self.played = plan, played
+        self.bound = max(self.bound, outcome.bound)
+        self.solves += 1
+        if outcome.x is None:
+            return
+        self.objective_value = outcome.objective
+        start_h = outcome.x[model.start].argmax(axis=1)
+        # The env dispatches without foresight, so its rule may beat the model's own commitment.
+        plans = [Plan(start_h, outcome.x[model.on] > 0.5)] if len(model.on) else []
+        plans.append(Plan(start_h))
+        for plan in plans:
+            cost = self._cost_when_played(plan)
+            if cost < self.played_cost - _MIN_IMPROVEMENT:
+                self.plan = plan
+                self.played_cost = cost
 
-    def _seconds(self) -> float:
+    def _cost_when_played(self, plan: Plan) -> float:
+        opening = self._opening
+        episode = simulate(opening.problem, opening.operator, opening.scenario, plan)
+        metrics = episode.metrics()
+        by_objective = {
+            "energy": metrics["lost_mwh"],
+            "voll": metrics["lost_load_cost"] + metrics["crew_cost"],
+            "all": episode.cost,
+        }
+        return by_objective[self._objective]
+
+    def _gap_is_closed(self) -> bool:
+        return self.gap <= self._target_gap + _GAP_TOLERANCE
+
+    def _seconds_left(self) -> float:
         return self._deadline - time.perf_counter()
 
 
+def _replace_operating_cost(master: Model) -> np.ndarray:
+    """Put a new variable in the objective in place of the operating cost, and return its index.
+
+    The model's own operating cost stays as a floor under that variable, so that the master has a
+    good bound before any cut.
+    """
+    lp = master.lp
+    operating = np.arange(master.first_operating_variable, len(lp.cost))
+    theta = lp.variables(1, -INFINITY, INFINITY, 1.0)
+    floor = lp.rows(1, lp.constant, INFINITY, (1.0, theta))
+    lp.add(floor, -lp.cost[operating], operating)
+    lp.cost[operating] = 0.0
+    lp.constant = 0.0
+    return theta
+
+
+def _binaries(model: Model) -> np.ndarray:
+    return np.concatenate([model.start.ravel(), model.on.ravel()])
+
+
 class Planner:
-    """Follows one solve's plan. The solve is kept for as long as the damage stays the same."""
+    """Plans at an episode's first step, and then follows that plan.
+
+    The plan is kept for later episodes, for as long as the damage stays the same.
+
+    Args:
+        name: The agent, which is one of `OBJECTIVES`.
+        problem: The task's parameters.
+    """
 
     def __init__(self, name: str, problem: RestorationProblem) -> None:
-        self._name, self._problem, self._operator, self._damage = (
-            name,
-            problem,
-            Operator(problem),
-            b"",
-        )
+        self._name = name
+        self._problem = problem
+        self._operator = Operator(problem)
+        self._damage_key = b""
 
     def reset(self, seed: int) -> None:
+        """Look at the damage again at the next step."""
         self._planned = False
 
     def act(self, observation: Observation, mask: Any) -> int:
-        seen = self._problem.decode(observation)
+        """Take the plan's next action."""
+        tables = self._problem.decode(observation)
         if not self._planned:
-            parts, hours, back_h = (
-                column.astype(np.int64)
-                for column in (
-                    seen["jobs"]["part"],
-                    seen["jobs"]["estimate_h"],
-                    seen["units"]["back_in_h"],
-                )
-            )
-            damage, self._planned = np.concatenate([parts, hours, back_h]).tobytes(), True
-            if damage != self._damage:
-                self.solve, self._damage = (
-                    Solve(
-                        self._name,
-                        self._problem,
-                        self._operator,
-                        Scenario(parts, hours, hours, back_h),
-                    ),
-                    damage,
-                )
-        return self.solve.plan.action(
-            int(seen["status"]["hour"]), seen["units"]["chosen"] > 0, mask
-        )
+            self._planned = True
+            self._plan_for(tables)
+        hour = int(tables["status"]["hour"])
+        chosen = tables["units"]["chosen"] > 0
+        return self._optimisation.plan.action(self._problem, hour, chosen, mask)
 
     def report(self) -> dict[str, float]:
-        """In the units of the agent's own objective, on the estimated repair times."""
-        solve = self.solve
-        bound = {"proven_bound": solve.bound} if np.isfinite(solve.bound) else {}
-        return {
-            "objective": solve.objective,
-            "remaining_gap": solve.gap,
-            "hit_time_limit": solve.out_of_time,
-            "solves": solve.rounds,
-        } | bound
+        """The solver's figures, in the unit of its own objective, on the estimated repair times."""
+        optimisation = self._optimisation
+        report = {
+            "objective": optimisation.objective_value,
+            "remaining_gap": optimisation.gap,
+            "hit_time_limit": optimisation.out_of_time,
+            "solves": optimisation.solves,
+        }
+        if np.isfinite(optimisation.bound):
+            report["proven_bound"] = optimisation.bound
+        return report
+
+    def _plan_for(self, tables: dict[str, np.ndarray]) -> None:
+        parts = tables["jobs"]["part"].astype(np.int64)
+        estimate_h = tables["jobs"]["estimate_h"].astype(np.int64)
+        unit_back_h = tables["units"]["back_in_h"].astype(np.int64)
+        damage_key = np.concatenate([parts, estimate_h, unit_back_h]).tobytes()
+        if damage_key != self._damage_key:
+            scenario = Scenario(parts, estimate_h, repair_h=estimate_h, unit_back_h=unit_back_h)
+            self._optimisation = Optimisation(self._name, self._problem, self._operator, scenario)
+            self._damage_key = damage_key

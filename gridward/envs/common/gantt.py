@@ -1,6 +1,4 @@
-"""What the pictures of `restoration` and `preparation` share."""
-
-from typing import Any
+"""The two halves of the pictures of `restoration` and `preparation`: a map and a Gantt chart."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,44 +8,73 @@ from gridward.envs.common import drawing
 from gridward.envs.common.drawing import RED
 from gridward.envs.common.hurricane import HurricaneProblem
 
+DAMAGED_COLOUR = "#F08A5D"
+_LOST_LOAD_COLOUR = "#F5B8A0"
+_MAX_LABEL_POINTS = 9
+_CHART_HEIGHT_POINTS = 260  # The jobs' labels shrink so that together they fit in this height.
+
 
 def draw_parts(
     figure: Figure,
     problem: HurricaneProblem,
     parts: np.ndarray,
-    colours: list[Any],
-    key: list[tuple[str, Any]],
+    colours: list[str],
+    legend: dict[str, str],
 ) -> None:
-    """The grid on the left, with some buses and lines in colour."""
-    axes, bus_colours = figure.add_axes((0.0, 0.07, 0.55, 0.86)), ["white"] * problem.first_line
+    """Draw the grid on the left, with some buses and lines in colour.
+
+    Args:
+        figure: The figure to draw on.
+        problem: The problem whose grid is drawn.
+        parts: The buses and lines to colour.
+        colours: A colour for each of `parts`.
+        legend: The colour of each label in the legend.
+    """
+    axes = figure.add_axes((0.0, 0.07, 0.55, 0.86))
+    bus_colours = ["white"] * problem.first_line
     for part, colour in zip(parts, colours, strict=True):
         if part < problem.first_line:
             bus_colours[part] = colour
         else:
             drawing.draw_branches(axes, problem.grid, [part - problem.first_line], colour, zorder=3)
     drawing.draw_grid(axes, problem.grid, bus_colours)
-    drawing.key_below(
-        axes, [(label, {"color": colour, "linewidth": 6}) for label, colour in key], columns=4
-    )
+    entries = [(label, {"color": colour, "linewidth": 6}) for label, colour in legend.items()]
+    drawing.key_below(axes, entries, columns=4)
 
 
 def draw_timetable(
-    figure: Figure, problem: HurricaneProblem, parts: np.ndarray, books: np.ndarray, hours: int
+    figure: Figure,
+    problem: HurricaneProblem,
+    parts: np.ndarray,
+    hourly_costs: np.ndarray,
+    hours: int,
 ) -> Axes:
-    """Served load above, and empty lanes for the jobs below."""
-    served, lanes = drawing.timelines(figure, 0.62, (1, 3.2), "Hours", np.array([0, hours]))
-    total_mw, edges = problem.load_mw.sum(), np.arange(len(books) + 1)
-    if len(books):
-        served.stairs(
-            total_mw - books["lost_mw"], edges, baseline=total_mw, fill=True, color="#F5B8A0"
-        )
-        served.stairs(total_mw - books["lost_mw"], edges, baseline=None, color=RED, linewidth=1.5)
-    depth = max(books["lost_mw"].max(initial=0), 0.01 * total_mw)
-    served.set(title="Load served (MW)", ylim=(total_mw - 1.1 * depth, total_mw + 0.08 * depth))
-    lanes.set_yticks(
-        range(len(parts)),
-        [problem.part_names[part] for part in parts],
-        size=min(9, 260 / len(parts)),
-    )
-    lanes.set(title="Crews", ylim=(len(parts) - 0.4, -0.6))
-    return lanes
+    """Draw the served load on the right, above an empty Gantt chart.
+
+    Args:
+        figure: The figure to draw on.
+        problem: The problem that the parts belong to.
+        parts: The bus or line of each job.
+        hourly_costs: A `HOURLY_COST` record for each hour that has been played.
+        hours: The length of the time axis.
+
+    Returns:
+        The axes of the Gantt chart, on which job `j` is at height `j`.
+    """
+    load_axes, chart = drawing.timelines(figure, 0.62, (1, 3.2), "Hours", np.array([0, hours]))
+    total_mw = problem.load_mw.sum()
+    lost_mw = hourly_costs["lost_mw"]
+    if len(lost_mw):
+        served_mw = total_mw - lost_mw
+        edges = np.arange(len(lost_mw) + 1)
+        load_axes.stairs(served_mw, edges, baseline=total_mw, fill=True, color=_LOST_LOAD_COLOUR)
+        load_axes.stairs(served_mw, edges, baseline=None, color=RED, linewidth=1.5)
+    range_mw = max(lost_mw.max(initial=0), 0.01 * total_mw)
+    limits_mw = (total_mw - 1.1 * range_mw, total_mw + 0.08 * range_mw)
+    load_axes.set(title="Load served (MW)", ylim=limits_mw)
+
+    names = [problem.part_names[part] for part in parts]
+    label_size = min(_MAX_LABEL_POINTS, _CHART_HEIGHT_POINTS / len(parts))
+    chart.set_yticks(range(len(parts)), names, size=label_size)
+    chart.set(title="Crews", ylim=(len(parts) - 0.4, -0.6))
+    return chart

@@ -1,220 +1,214 @@
-"""Running a damaged grid hour by hour: dispatch, unit commitment and their books."""
+"""Running a damaged grid hour by hour: unit commitment, ramps, and what each hour costs.
 
-import math
+Throughout, `down` has a flag for each part (see `hurricane`), which is set while the part is out
+of service. A *commitment* has a flag for each unit, which is set if the unit runs.
+"""
+
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from gridward.compiled import record_dtype
-from gridward.envs.common.hurricane import HurricaneProblem
-from gridward.grid.dispatch import Dispatcher, Hour
-from gridward.grid.network import Grid
+from gridward.envs.common.damaged_dispatch import DamagedDispatch
+from gridward.envs.common.hurricane import COLD_START_H, HurricaneProblem
+from gridward.grid.dispatch import Hour
 
-LONG_AGO_H = 10_000
-CACHE_SIZE = 2**13
-_MOST_ORDERED_BUSES = 150
-PAYBACK_H = 8  # the rule switches units only if that pays for itself within this time
-_COLD_MARKUP = 1e-3  # $/MWh, so that of two equal units the running one is used
+MAX_HOURS_IN_STATE = 10_000  # The count of a unit's hours on or off stops here.
+PAYBACK_H = 8  # The commitment rule switches units only if that pays for itself within this time.
+_MIN_SAVING = 0.01  # The commitment rule ignores a saving of less than a cent.
+_LOST_LOAD_TOLERANCE_MW = 1e-4
+
 HOURLY_COST = record_dtype(
-    [(name, float) for name in ("lost_load_cost", "fuel_cost", "switching_cost", "lost_mw")]
+    [
+        ("lost_load_cost", float),  # $
+        ("fuel_cost", float),  # $
+        ("switching_cost", float),  # $, for starts and stops
+        ("lost_mw", float),  # MW, over all buses
+    ]
 )
 
 
 @dataclass(frozen=True)
-class Units:
-    on: np.ndarray
-    hours: np.ndarray  # in that state
-    output_mw: np.ndarray
+class UnitState:
+    """The generating units at the end of an hour, with an entry for each unit."""
 
-
-def _unit_order(grid: Grid) -> np.ndarray:
-    """An unpaid markup that makes the first of two equally priced units run first.
-
-    Outputs decide ramps and commitment, so without it costs would depend on the solver's path. A
-    large grid does without: filling its units in turn would congest it, and slow each dispatch.
-    """
-    units = len(grid.generators)
-    place = np.arange(1, units + 1) if len(grid.buses) <= _MOST_ORDERED_BUSES else np.ones(units)
-    return _COLD_MARKUP / 2 * np.sqrt(place / units)
+    on: np.ndarray  # whether it runs
+    hours: np.ndarray  # h for which it has been on, or off
+    output_mw: np.ndarray  # MW, from which the next hour's output must ramp
 
 
 class Operator:
-    """`down` is a flag per part throughout. Its caches are bounded, and change no answer."""
+    """Commits and dispatches units an hour at a time, without foresight.
+
+    It keeps no state of any episode, so one operator can serve many.
+
+    Args:
+        problem: The grid and its prices.
+
+    Attributes:
+        dispatch: The solver for single hours, which also prices states of damage.
+        undamaged: The dispatch of an hour before the storm.
+    """
 
     def __init__(self, problem: HurricaneProblem) -> None:
-        self._problem, self._generators = problem, problem.grid.generators
-        self._dispatcher = Dispatcher(problem.grid, problem.load_mw, problem.bus_value)
-        self._hours: dict[bytes, Hour] = {}
-        self._costs: dict[bytes, float] = {}
-        self.cache_size = CACHE_SIZE
-        self._markup = _unit_order(problem.grid)
-        self.intact = np.zeros(len(problem.part_names), dtype=bool)
-        # Before the storm: all units, or those that a free dispatch uses, whichever is cheaper.
-        capacity_mw, ages = self._generators.capacity_mw, np.full(len(self._generators), LONG_AGO_H)
-        needed = self._dispatch(self.intact, 0 * capacity_mw, capacity_mw).output_mw > 0
-        options = [
-            (self._dispatch(self.intact, self._generators.min_mw * on, capacity_mw * on), on)
-            for on in (capacity_mw > 0, needed)
-        ]
-        self.undamaged, on = min(options, key=lambda option: round(option[0].cost, 2))
-        self._before = Units(on, ages, self.undamaged.output_mw)
+        self._problem = problem
+        self._generators = problem.grid.generators
+        self.dispatch = DamagedDispatch(problem)
+        on, self.undamaged = self._commit_before_storm()
+        hours = np.full(len(self._generators), MAX_HOURS_IN_STATE)
+        self._before_storm = UnitState(on, hours, self.undamaged.output_mw)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_hours": {}, "_costs": {}}
+    def after_landfall(self, down: np.ndarray) -> UnitState:
+        """The units' state at hour 0, given the damage.
 
-    def available(self, down: np.ndarray) -> np.ndarray:
-        return ~(down[..., self._problem.first_unit :] | down.take(self._generators.bus, -1))
+        The storm trips units without charge. They may start, cold, as soon as they are back.
+        """
+        on = self._before_storm.on & self.dispatch.available_units(down)
+        return replace(self._before_storm, on=on, output_mw=self._before_storm.output_mw * on)
 
-    def after_landfall(self, down: np.ndarray) -> Units:
-        """The storm trips units without charge. They may start, cold, as soon as they are back."""
-        on = self._before.on & self.available(down)
-        return replace(self._before, on=on, output_mw=self._before.output_mw * on)
-
-    def may_switch(self, units: Units, down: np.ndarray) -> np.ndarray:
-        rested = units.hours >= np.where(
-            units.on, self._generators.min_up_h, self._generators.min_down_h
-        )
-        return rested & self.available(down) & (self._generators.capacity_mw > 0)
-
-    def free_cost(self, down: np.ndarray) -> float:
-        """An hour's cost if every available unit could run at any output. Planners go by this."""
-        known = self._costs.get(down.tobytes())
-        return self._free_costs(down[None])[0] if known is None else known
-
-    def extra_costs(self, down: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Each row's `free_cost` above that of `down`, in whole cents so that equals stay equal."""
-        costs = np.array(self._free_costs(np.concatenate([down[None], others])))
-        return (costs[1:] - costs[0]).round(2) + 0.0
-
-    def _free_costs(self, downs: np.ndarray) -> list[float]:
-        keys = [down.tobytes() for down in downs]
-        costs = [self._costs.get(key, math.nan) for key in keys]
-        if fresh := [row for row, cost in enumerate(costs) if math.isnan(cost)]:
-            new = downs[fresh]
-            ceiling_mw = self._generators.capacity_mw * self.available(new)
-            solved = self._dispatcher.costs(*self._out_and_dark(new), ceiling_mw)
-            for row, cost in zip(fresh, solved.tolist(), strict=True):
-                costs[row] = cost
-                self._remember(self._costs, keys[row], cost)
-        return costs
+    def may_switch(self, units: UnitState, down: np.ndarray) -> np.ndarray:
+        """Flag the available units that have served their minimum up or down time."""
+        generators = self._generators
+        minimum_h = np.where(units.on, generators.min_up_h, generators.min_down_h)
+        usable = self.dispatch.available_units(down) & (generators.capacity_mw > 0)
+        return (units.hours >= minimum_h) & usable
 
     def run(
-        self, units: Units, down: np.ndarray, books: np.ndarray, on: np.ndarray | None = None
-    ) -> Units:
-        """Fill an entry of `books` for each hour, under the commitment `on` or else the rule's."""
-        for now in range(len(books)):
-            if on is None:
-                chosen, hour = self._rule(units, down)
+        self,
+        units: UnitState,
+        down: np.ndarray,
+        hourly_costs: np.ndarray,
+        commitment: np.ndarray | None = None,
+    ) -> UnitState:
+        """Operate the grid through some hours in which the damage does not change.
+
+        Args:
+            units: The state before the first hour.
+            down: The parts that are out of service.
+            hourly_costs: A `HOURLY_COST` record for each hour to run, which this fills in.
+            commitment: The units to run in all of these hours. With None, the commitment rule
+                chooses them each hour.
+
+        Returns:
+            The state after the last hour.
+        """
+        for hour in range(len(hourly_costs)):
+            if commitment is None:
+                on, dispatch = self._commit_by_rule(units, down)
             else:
-                chosen, hour = on, self._under(units, down, on)
-            switched = chosen != units.on
-            books[now] = (
-                hour.lost_load_cost,
-                hour.fuel_cost,
-                self._switching_cost(units, chosen),
-                hour.lost_mw.sum(),
+                on = commitment
+                dispatch = self._dispatch_committed(units, down, on)
+            costs = hourly_costs[hour]
+            costs["lost_load_cost"] = dispatch.lost_load_cost
+            costs["fuel_cost"] = dispatch.fuel_cost
+            costs["switching_cost"] = self._switching_cost(units, on)
+            costs["lost_mw"] = dispatch.lost_mw.sum()
+
+            switched = on != units.on
+            hours_left = len(hourly_costs) - hour
+            repeats = hours_left > 1 and not switched.any() and self._is_steady(units, dispatch)
+            hours_in_state = units.hours * ~switched + (hours_left if repeats else 1)
+            units = UnitState(
+                on, np.minimum(hours_in_state, MAX_HOURS_IN_STATE), dispatch.output_mw
             )
-            steady = not switched.any() and np.array_equal(hour.output_mw, units.output_mw)
-            steady = (
-                steady
-                and (
-                    units.hours
-                    >= np.maximum(self._generators.min_up_h, self._generators.min_down_h)
-                ).all()
-            )
-            span = (
-                len(books) - now if steady and (units.on | (units.hours >= PAYBACK_H)).all() else 1
-            )
-            units = Units(
-                chosen, np.minimum(units.hours * ~switched + span, LONG_AGO_H), hour.output_mw
-            )
-            if span > 1:
-                books[now:] = books[now]
+            if repeats:
+                hourly_costs[hour:] = costs
                 break
         return units
 
-    def _under(self, units: Units, down: np.ndarray, on: np.ndarray) -> Hour:
-        return self._dispatch(down, *self._limits(units, on))
+    def summary(self, hourly_costs: np.ndarray) -> dict[str, float]:
+        """Total some hours in the way that the thesis breaks its costs down.
 
-    def _rule(self, units: Units, down: np.ndarray) -> tuple[np.ndarray, Hour]:
+        Args:
+            hourly_costs: A `HOURLY_COST` record for each hour since landfall.
+
+        Returns:
+            `lost_load_cost` and `generation_cost` in $; `extra_cost`, which is their sum less the
+            undamaged grid's; `lost_mwh`; and `interruption_h`, the end of the last hour in which
+            more load was lost than on the undamaged grid.
+        """
+        lost_load_cost = hourly_costs["lost_load_cost"].sum()
+        generation_cost = hourly_costs["fuel_cost"].sum() + hourly_costs["switching_cost"].sum()
+        undamaged_cost = len(hourly_costs) * self.undamaged.cost
+        usual_loss_mw = self.undamaged.lost_mw.sum() + _LOST_LOAD_TOLERANCE_MW
+        interrupted_hours = np.flatnonzero(hourly_costs["lost_mw"] > usual_loss_mw)
+        return {
+            "lost_load_cost": lost_load_cost,
+            "generation_cost": generation_cost,
+            "extra_cost": lost_load_cost + generation_cost - undamaged_cost,
+            "lost_mwh": hourly_costs["lost_mw"].sum(),
+            "interruption_h": float(interrupted_hours[-1] + 1) if len(interrupted_hours) else 0.0,
+        }
+
+    def _commit_before_storm(self) -> tuple[np.ndarray, Hour]:
+        """Run all units, or only those that a dispatch without minimum outputs uses if cheaper."""
+        capacity_mw = self._generators.capacity_mw
+        intact = self.dispatch.intact
+        used = self.dispatch.solve(intact, 0 * capacity_mw, capacity_mw).output_mw > 0
+        options = [
+            (on, self.dispatch.solve(intact, self._generators.min_mw * on, capacity_mw * on))
+            for on in (capacity_mw > 0, used)
+        ]
+        return min(options, key=lambda option: round(option[1].cost, 2))
+
+    def _is_steady(self, units: UnitState, dispatch: Hour) -> bool:
+        """Whether an hour in which no unit was switched will repeat until the damage changes.
+
+        It will if no output moved, no minimum up or down time is still running, and every unit
+        that is off has been off for so long that the cost of a start has stopped rising.
+        """
+        minimum_h = np.maximum(self._generators.min_up_h, self._generators.min_down_h)
+        return bool(
+            np.array_equal(dispatch.output_mw, units.output_mw)
+            and (units.hours >= minimum_h).all()
+            and (units.on | (units.hours >= COLD_START_H)).all()
+        )
+
+    def _commit_by_rule(self, units: UnitState, down: np.ndarray) -> tuple[np.ndarray, Hour]:
         """Run the units that a dispatch without minimum outputs would use, if changing pays.
 
         No unit is stopped while anything is still down: it could be needed before it may restart.
         """
-        free, kept = self.may_switch(units, down), self._under(units, down, units.on)
-        floor_mw, ceiling_mw = self._limits(units, units.on | free)
-        ideal = self._dispatch(down, floor_mw * ~free, ceiling_mw, ~units.on)
-        best, least = (units.on, kept), PAYBACK_H * kept.cost
-        if kept.cost - ideal.cost < 0.01:
+        switchable = self.may_switch(units, down)
+        unchanged = self._dispatch_committed(units, down, units.on)
+        floor_mw, ceiling_mw = self._output_limits(units, units.on | switchable)
+        relaxed = self.dispatch.solve(down, floor_mw * ~switchable, ceiling_mw, offline=~units.on)
+        best = (units.on, unchanged)
+        if unchanged.cost - relaxed.cost < _MIN_SAVING:
             return best
-        wanted = np.where(free, ideal.output_mw > 0, units.on)
-        for on in (units.on | wanted, wanted)[: 1 if down.any() else 2]:
-            hour = self._under(units, down, on)
-            cost = PAYBACK_H * hour.cost + self._switching_cost(units, on)
-            if cost < least - 0.01:
-                best, least = (on, hour), cost
+
+        wanted = np.where(switchable, relaxed.output_mw > 0, units.on)
+        starts_only = units.on | wanted
+        candidates = [starts_only] if down.any() else [starts_only, wanted]
+        best_cost = PAYBACK_H * unchanged.cost
+        for on in candidates:
+            dispatch = self._dispatch_committed(units, down, on)
+            cost = PAYBACK_H * dispatch.cost + self._switching_cost(units, on)
+            if cost < best_cost - _MIN_SAVING:
+                best = (on, dispatch)
+                best_cost = cost
         return best
 
-    def _limits(self, units: Units, on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Eqs. 3.15, 3.31 and 3.33. A unit may start at its minimum, and stop from any output."""
+    def _dispatch_committed(self, units: UnitState, down: np.ndarray, on: np.ndarray) -> Hour:
+        """The next hour's dispatch if the units in `on` run."""
+        floor_mw, ceiling_mw = self._output_limits(units, on)
+        return self.dispatch.solve(down, floor_mw, ceiling_mw)
+
+    def _output_limits(self, units: UnitState, on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest outputs in the next hour (Eqs. 3.15, 3.31 and 3.33).
+
+        Whatever its ramp, a unit may start at its minimum, and stop from any output.
+        """
         generators = self._generators
         floor_mw = np.maximum(generators.min_mw, units.output_mw - generators.ramp_mw)
-        ceiling_mw = np.minimum(
-            generators.capacity_mw, np.maximum(units.output_mw + generators.ramp_mw, floor_mw)
-        )
+        reachable_mw = np.maximum(units.output_mw + generators.ramp_mw, floor_mw)
+        ceiling_mw = np.minimum(generators.capacity_mw, reachable_mw)
         return floor_mw * on, ceiling_mw * on
 
-    def _switching_cost(self, units: Units, on: np.ndarray) -> float:
-        if on is units.on:
+    def _switching_cost(self, units: UnitState, on: np.ndarray) -> float:
+        """The cost of the starts and stops that lead to the commitment `on`."""
+        if on is units.on:  # This is the usual case, and the test is far quicker than the sums.
             return 0.0
-        starts = self._problem.startup_costs(units.hours) @ (on & ~units.on)
-        return float(starts + self._problem.shutdown_cost * np.count_nonzero(units.on & ~on))
-
-    def _dispatch(
-        self,
-        down: np.ndarray,
-        floor_mw: np.ndarray,
-        ceiling_mw: np.ndarray,
-        cold: np.ndarray | None = None,
-    ) -> Hour:
-        key = b"".join(
-            [
-                down.tobytes(),
-                floor_mw.tobytes(),
-                ceiling_mw.tobytes(),
-                b"" if cold is None else cold.tobytes(),
-            ]
-        )
-        if key not in self._hours:
-            markup = self._markup if cold is None else self._markup + _COLD_MARKUP * cold
-            hour = self._dispatcher.solve(*self._out_and_dark(down), floor_mw, ceiling_mw, markup)
-            self._remember(self._hours, key, hour)
-        return self._hours[key]
-
-    def _out_and_dark(self, down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Flags for branches and for buses. `down` may have a row per case."""
-        problem, branches = self._problem, self._problem.grid.branches
-        ends = down.take(branches.from_bus, -1) | down.take(branches.to_bus, -1)
-        out = ends | down[..., problem.first_line : problem.first_unit]
-        return out, down[..., : problem.first_line].copy()
-
-    def _remember(self, cache: dict[bytes, Any], key: bytes, value: Any) -> None:
-        if len(cache) >= self.cache_size:
-            cache.clear()
-        cache[key] = value
-
-    def summary(self, books: np.ndarray) -> dict[str, float]:
-        """The thesis's breakdown, and the `extra_cost` of operation above the undamaged grid's."""
-        lost_cost, generation = (
-            books["lost_load_cost"].sum(),
-            books["fuel_cost"].sum() + books["switching_cost"].sum(),
-        )
-        interrupted = books["lost_mw"] > self.undamaged.lost_mw.sum() + 1e-4
-        return {
-            "lost_load_cost": lost_cost,
-            "generation_cost": generation,
-            "extra_cost": lost_cost + generation - len(books) * self.undamaged.cost,
-            "lost_mwh": books["lost_mw"].sum(),
-            "interruption_h": float(np.flatnonzero([True, *interrupted])[-1]),
-        }
+        startup_cost = self._problem.startup_costs(units.hours) @ (on & ~units.on)
+        stops = np.count_nonzero(units.on & ~on)
+        return float(startup_cost + self._problem.shutdown_cost * stops)

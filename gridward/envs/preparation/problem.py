@@ -1,5 +1,6 @@
-"""The parameters of preparation."""
+"""The parameters and spaces of preparation."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -8,22 +9,28 @@ from pydantic import Field, model_validator
 
 from gridward.envs.common.hurricane import (
     COMMERCIAL,
+    HOURS_PER_DAY,
     INDUSTRIAL,
     MAX_HOURS,
     THESIS_GRID,
     Crews,
     HurricaneProblem,
+    crews_per_job,
 )
 from gridward.envs.observations import Column, Table
+from gridward.envs.parameters import parameter
 from gridward.envs.problem import Chance, Count
 from gridward.grid.network import Grid
 
-Scale = Annotated[float, Field(ge=0.1, le=MAX_HOURS)]
+WeibullScale = Annotated[float, Field(ge=0.1, le=MAX_HOURS)]
 Gust = Annotated[float, Field(ge=1, le=500)]
-STRIDES = (1, 2, 4, 8)  # hours that one action books or skips
-NEXT_JOB = 2 * len(STRIDES)
 
-# Tables 4.1 to 4.3: the chance of damage, and the scale of the repair time. The lines are the
+# Action `k` books the next `BLOCK_HOURS[k]` hours, and action `FIRST_SKIP + k` skips as many.
+BLOCK_HOURS = (1, 2, 4, 8)
+FIRST_SKIP = len(BLOCK_HOURS)
+NEXT_JOB = 2 * len(BLOCK_HOURS)
+
+# Tables 4.1 to 4.3: the chance of damage, and the repair scale in hours. The lines are the
 # thesis's L91, L92, L100, L101 and L131 to L140.
 # fmt: off
 THESIS_FORECAST = (
@@ -43,24 +50,102 @@ THESIS_FORECAST = (
 
 
 class PreparationProblem(HurricaneProblem):
-    """The defaults are case I. `docs/tasks/preparation.md` describes each parameter."""
+    """Booking crews before a hurricane lands. The defaults are the thesis's case I.
 
-    bus_crews: Crews = 10
-    line_crews: Crews = 15
-    crews: Crews | None = None
-    restoration: Literal["full", "partial"] = "full"
-    premium: float = Field(default=5.0, ge=1, le=1000)
-    forecast: Literal["gust"] | tuple[tuple[str, Chance, Scale], ...] | None = None
-    weibull_shape: float = Field(default=1.0, ge=0.3, le=20)
-    exposed_counts: tuple[Count, Count, Count] = (13, 14, 9)
-    repair_scales: tuple[Scale, Scale, Scale] = (10.0, 12.0, 12.0)
-    peak_gust: tuple[Gust, Gust] = (80.0, 120.0)
-    storm_radius_km: float = Field(default=150.0, ge=1, le=1e5)
-    substation_gust: Gust = 110.0
-    substation_sigma: float = Field(default=0.3, ge=0.01, le=2)
-    line_gust: Gust = 160.0
-    sampled_scenarios: Count = Field(default=3000, ge=1, le=5000)
-    kept_scenarios: Count = Field(default=10, ge=1, le=1000)
+    Example:
+        >>> problem = PreparationProblem.from_preset("small", {})
+        >>> problem.jobs, problem.horizon, problem.max_booked_crews
+        (2, 4, 15)
+    """
+
+    bus_crews: Crews = crews_per_job(10, "bus")
+    line_crews: Crews = crews_per_job(15, "line")
+    crews: Crews | None = parameter(
+        None,
+        "The most crews that can be booked for one hour. None sets no limit. Hiring after the "
+        "storm is never limited.",
+        unit="crews",
+    )
+    restoration: Literal["full", "partial"] = parameter(
+        "full",
+        "With `full`, all damage is repaired by the horizon. With `partial`, a job that the grid "
+        "never needs is left undone.",
+    )
+    premium: float = parameter(
+        5.0,
+        "The price of an hour's work that is hired after the storm, as a multiple of its price "
+        "when booked.",
+        unit="ratio",
+        ge=1,
+        le=1000,
+    )
+    forecast: Literal["gust"] | tuple[tuple[str, Chance, WeibullScale], ...] | None = parameter(
+        None,
+        "The exposed parts, as rows of a name, a chance of damage, and the Weibull scale of the "
+        "repair time. `gust` draws a new forecast for each episode. None gives Tables 4.1 to 4.3 "
+        "on `thesis118`, and `gust` on other grids.",
+        unit="probability, h",
+    )
+    weibull_shape: float = parameter(
+        1.0,
+        "The shape of the Weibull distribution of repair times. With 1 they are exponential.",
+        unit="dimensionless",
+        ge=0.3,
+        le=20,
+    )
+    exposed_counts: tuple[Count, Count, Count] = parameter(
+        (13, 14, 9),
+        "How many buses, lines and units a `gust` forecast exposes. They are the nearest to a "
+        "random landfall.",
+        unit="parts",
+    )
+    repair_scales: tuple[WeibullScale, WeibullScale, WeibullScale] = parameter(
+        (10.0, 12.0, 12.0),
+        "The Weibull scales of the repair times of buses, lines and units in a `gust` forecast.",
+        unit="h",
+    )
+    peak_gust: tuple[Gust, Gust] = parameter(
+        (80.0, 120.0),
+        "The range from which a `gust` forecast draws the gust at the landfall. Only its ratios to "
+        "`substation_gust` and `line_gust` matter, so any one unit of speed will do for all three.",
+        unit="speed",
+    )
+    storm_radius_km: float = parameter(
+        150.0,
+        "The standard deviation of the Gaussian by which the gust falls off with distance from "
+        "the landfall.",
+        unit="km",
+        ge=1,
+        le=1e5,
+    )
+    substation_gust: Gust = parameter(
+        110.0,
+        "The gust that damages a bus or a unit with a chance of one half (Eq. 4.1).",
+        unit="speed",
+    )
+    substation_sigma: float = parameter(
+        0.3,
+        "The standard deviation of the logarithm of the gust that damages a bus or a unit "
+        "(Eq. 4.1).",
+        unit="ratio",
+        ge=0.01,
+        le=2,
+    )
+    line_gust: Gust = parameter(
+        160.0,
+        "The gust at which damage to a line becomes certain (Eqs. 4.2 and 4.3).",
+        unit="speed",
+    )
+    sampled_scenarios: Count = parameter(
+        3000, "The storms that the `stochastic` agent samples.", unit="scenarios", ge=1, le=5000
+    )
+    kept_scenarios: Count = parameter(
+        10,
+        "The storms that the `stochastic` agent plans on, after it has reduced its sample.",
+        unit="scenarios",
+        ge=1,
+        le=1000,
+    )
 
     thesis_voll: ClassVar[dict[int, float]] = {
         62: INDUSTRIAL,
@@ -90,64 +175,126 @@ class PreparationProblem(HurricaneProblem):
 
     @classmethod
     def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
-        named = preset["forecast"]
-        counts = cls.fit_counts(preset["exposed_counts"], named, grid)
-        return {"exposed_counts": counts, "forecast": None if isinstance(named, tuple) else named}
+        """Replace the parts that a preset names with a `gust` forecast for as many parts."""
+        forecast = preset["forecast"]
+        return {
+            "exposed_counts": cls.fit_counts(preset["exposed_counts"], forecast, grid),
+            "forecast": None if isinstance(forecast, tuple) else forecast,
+        }
 
     @model_validator(mode="after")
-    def _fits_grid(self) -> Self:
-        if self.listed is None:
+    def _is_consistent(self) -> Self:
+        if self.listed_forecast is None:
             self.check_counts(self.exposed_counts)
         if self.kept_scenarios > self.sampled_scenarios:
             raise ValueError("kept_scenarios exceeds sampled_scenarios")
-        if self.peak_gust[0] > self.peak_gust[1]:
+        weakest, strongest = self.peak_gust
+        if weakest > strongest:
             raise ValueError("peak_gust must be the least and then the most")
-        _ = self.jobs
+        _ = self.jobs  # Counting the jobs checks that the grid has the listed parts.
         return self
 
     @cached_property
-    def listed(self) -> tuple[tuple[str, float, float], ...] | None:
-        """The forecast, unless it comes from a gust."""
+    def listed_forecast(self) -> tuple[tuple[str, float, float], ...] | None:
+        """Rows of a part's name, chance and scale, or None if the forecast comes from a gust."""
         if self.forecast is None:
             return THESIS_FORECAST if self.grid.name == THESIS_GRID else None
         return None if isinstance(self.forecast, str) else self.forecast
 
     @cached_property
     def jobs(self) -> int:
-        if self.listed is None:
-            return sum(self.exposed_counts[:2])
-        return int((self.parts(name for name, *_ in self.listed) < self.first_unit).sum())
+        """The number of exposed buses and lines."""
+        if self.listed_forecast is None:
+            buses, lines, _ = self.exposed_counts
+            return buses + lines
+        parts = self.parts(name for name, *_ in self.listed_forecast)
+        return int((parts < self.first_unit).sum())
 
-    @property
-    def most_crews(self) -> int:
-        """The most that can be booked for one hour."""
+    @cached_property
+    def max_booked_crews(self) -> int:
+        """The most crews that can be booked for one hour: `crews`, or else enough for every job."""
         return self.crews or self.jobs * max(self.bus_crews, self.line_crews)
 
     @property
     def cost_scale(self) -> float:
+        """About the cost of hiring the crews of one line for ten hours."""
         return 10 * self.line_crews * max(*self.wages, 1.0) * self.premium
 
     def action_space(self) -> spaces.Discrete:
+        """An action to book each of `BLOCK_HOURS`, one to skip each, and `NEXT_JOB`."""
         return spaces.Discrete(NEXT_JOB + 1)
 
     def observation_tables(self) -> dict[str, Table]:
-        risk = {"chance": Column(), "scale_h": Column(MAX_HOURS, scale=20)}
-        job = risk | {
-            "is_line": Column(),
-            "load_value": Column(
-                1.001 * (self.bus_value * self.load_mw).max(), scale=self.typical_loss
+        """A row for each job, for each unit and for each hour, and one row of status."""
+        job_columns = self._job_columns()
+        unit_columns = {
+            "chance": replace(
+                job_columns["chance"],
+                description="The chance that the storm damages the unit, or 0 if it is not "
+                "exposed.",
+            ),
+            "scale_h": replace(
+                job_columns["scale_h"],
+                description="The Weibull scale of the unit's repair time, or 0 if it is not "
+                "exposed.",
             ),
         }
-        hour = Column(self.horizon, scale=24, whole=True)
-        status = job | {
-            "job": Column(self.jobs, whole=True),
-            "hour": hour,
-            "booked_h": hour,
-            "wage": Column(max(self.wages)),
+        booked_crews = Column(
+            self.max_booked_crews,
+            whole=True,
+            unit="crews",
+            description="The crews booked for this hour so far, over all jobs.",
+        )
+        current_job_columns = {
+            name: replace(column, description=f"The current job's `{name}`.")
+            for name, column in job_columns.items()
         }
         return {
-            "jobs": Table(self.jobs, {"part": Column(self.first_unit, whole=True)} | job),
-            "units": Table(len(self.grid.generators), risk),
-            "hours": Table(self.horizon, {"booked_crews": Column(self.most_crews, whole=True)}),
-            "status": Table(None, status),
+            "jobs": Table(self.jobs, {"part": self.part_column()} | job_columns),
+            "units": Table(len(self.grid.generators), unit_columns),
+            "hours": Table(self.horizon, {"booked_crews": booked_crews}),
+            "status": Table(None, current_job_columns | self._progress_columns()),
+        }
+
+    def _job_columns(self) -> dict[str, Column]:
+        """The columns of `jobs` that `status` repeats for the current job."""
+        rounding_margin = 1.001
+        return {
+            "chance": Column(
+                unit="probability", description="The chance that the storm damages the part."
+            ),
+            "scale_h": Column(
+                MAX_HOURS,
+                scale=20,
+                unit="h",
+                description="The Weibull scale of the part's repair time.",
+            ),
+            "is_line": Column(unit="flag", description="Whether the part is a line, not a bus."),
+            "load_value": Column(
+                rounding_margin * (self.bus_value * self.load_mw).max(),
+                scale=self.typical_loss,
+                unit="$/h",
+                description="The cost of losing the bus's own load, or 0 for a line.",
+            ),
+        }
+
+    def _progress_columns(self) -> dict[str, Column]:
+        hours = Column(self.horizon, scale=HOURS_PER_DAY, whole=True, unit="h")
+        return {
+            "job": Column(
+                self.jobs,
+                whole=True,
+                unit="index",
+                description="The current job's row in `jobs`. At the end it is the number of jobs.",
+            ),
+            "hour": replace(
+                hours,
+                description="The current job's next hour to book or skip, counted from landfall.",
+            ),
+            "booked_h": replace(hours, description="The hours booked for the current job so far."),
+            "wage": Column(
+                max(self.wages),
+                unit="$/h",
+                description="One crew's wage for booked work on a bus in that next hour.",
+            ),
         }

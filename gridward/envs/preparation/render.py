@@ -1,4 +1,4 @@
-"""The picture: the forecast and the bookings, and at the end the storm and the work."""
+"""The picture of preparation: the forecast and bookings, and at the end the damage and the work."""
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,45 +10,59 @@ from gridward.envs.common import drawing, gantt
 from gridward.envs.common.drawing import GREEN, RED, SKY
 from gridward.envs.preparation.dynamics import PreparationDynamics
 
-_HOURS = {"booked": SKY, "hired": RED, "booked and used": GREEN}
+# After white, these are in the order of an hour's code, which is 1 if booked plus 2 if worked.
+_HOUR_COLOURS = {"booked": SKY, "hired": RED, "booked and used": GREEN}
+_DAMAGE_COLOURS = {"spared": "#C9CED4", "damaged": gantt.DAMAGED_COLOUR}
 
 
 def draw(dynamics: PreparationDynamics, row: int, figure: Figure) -> None:
-    problem, episode = dynamics.problem, dynamics.episodes[row]
-    forecast, figures = episode.scenario.forecast, episode.figures
+    """Draw one episode as it stands. Nothing of the storm is shown until it has come.
+
+    Args:
+        dynamics: The batch of episodes.
+        row: Which episode to draw.
+        figure: An empty figure to draw on.
+    """
+    problem = dynamics.problem
+    episode = dynamics.episodes[row]
+    forecast = episode.scenario.forecast
+    metrics = episode.metrics
     parts = forecast.parts[: problem.jobs]
-    if figures:
+    if metrics:
         drawing.headline(
             figure,
-            f"After the storm: ${figures['booked_cost']:,.0f} booked, "
-            f"${figures['hired_cost']:,.0f} hired, ${figures['lost_load_cost']:,.0f} of load lost",
+            f"After the storm: ${metrics['booked_cost']:,.0f} booked, "
+            f"${metrics['hired_cost']:,.0f} hired, ${metrics['lost_load_cost']:,.0f} of load lost",
         )
-        key = [("spared", "#C9CED4"), ("damaged", "#F08A5D")]
-        colours = [key[int(hours > 0)][1] for hours in episode.scenario.repair_h[: problem.jobs]]
+        legend = _DAMAGE_COLOURS
+        repair_h = episode.scenario.repair_h[: problem.jobs]
+        colours = [legend["damaged" if hours > 0 else "spared"] for hours in repair_h]
     else:
         drawing.headline(
             figure,
             f"Before landfall: booking {problem.part_names[parts[episode.job]]}, "
             f"${dynamics.cost[row]:,.0f} so far",
         )
-        key = [(f"{chance:.0%} chance of damage", _tint(chance)) for chance in (0.1, 0.4, 0.8)]
-        colours = list(map(_tint, forecast.chance[: problem.jobs]))
-    gantt.draw_parts(figure, problem, parts, colours, key)
-    lanes = gantt.draw_timetable(figure, problem, parts, episode.books, problem.horizon)
-    palette = ListedColormap(["white", *_HOURS.values()])
-    edges = np.arange(problem.horizon + 1), np.arange(problem.jobs + 1) - 0.5
-    lanes.pcolormesh(
-        *edges,
-        episode.booked + 2 * episode.worked * dynamics.done[row],
-        cmap=palette,
-        vmin=0,
-        vmax=3,
+        legend = {
+            f"{chance:.0%} chance of damage": _risk_colour(chance) for chance in (0.1, 0.4, 0.8)
+        }
+        colours = [_risk_colour(chance) for chance in forecast.chance[: problem.jobs]]
+    gantt.draw_parts(figure, problem, parts, colours, legend)
+
+    chart = gantt.draw_timetable(figure, problem, parts, episode.hourly_costs, problem.horizon)
+    hour_edges = np.arange(problem.horizon + 1)
+    job_edges = np.arange(problem.jobs + 1) - 0.5
+    shown_work = episode.worked & dynamics.done[row]
+    hour_codes = episode.booked + 2 * shown_work
+    palette = ListedColormap(["white", *_HOUR_COLOURS.values()])
+    chart.pcolormesh(
+        hour_edges, job_edges, hour_codes, cmap=palette, vmin=0, vmax=len(_HOUR_COLOURS)
     )
-    lanes.hlines(edges[1], 0, problem.horizon, color="white", linewidth=3)
-    drawing.key_above(
-        lanes, handles=[Patch(color=colour, label=label) for label, colour in _HOURS.items()]
-    )
+    chart.hlines(job_edges, 0, problem.horizon, color="white", linewidth=3)
+    handles = [Patch(color=colour, label=label) for label, colour in _HOUR_COLOURS.items()]
+    drawing.key_above(chart, handles=handles)
 
 
-def _tint(chance: float) -> str:
+def _risk_colour(chance: float) -> str:
+    """A colour from yellow to red, as the chance of damage rises."""
     return to_hex(colormaps["YlOrRd"](0.1 + 0.6 * chance))

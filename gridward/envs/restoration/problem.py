@@ -1,8 +1,9 @@
-"""The parameters of restoration. Hours count from 0 here, and from 1 in the thesis."""
+"""The parameters and spaces of restoration. Hours count from 0 here, and from 1 in the thesis."""
 
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from gymnasium import spaces
 from pydantic import Field, field_validator, model_validator
 
@@ -15,42 +16,85 @@ from gridward.envs.common.hurricane import (
     Crews,
     HurricaneProblem,
 )
-from gridward.envs.common.operation import LONG_AGO_H
+from gridward.envs.common.operation import MAX_HOURS_IN_STATE
 from gridward.envs.observations import Column, Table
+from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, pairs
 from gridward.grid.network import Grid
 
 Hours = Annotated[Count, Field(ge=1, le=MAX_HOURS)]
-OVERTIME = 3.0  # the wage factor past the horizon
-LONGEST_OVERRUN = 3  # times the estimate
+OVERTIME_FACTOR = 3.0  # Wages are multiplied by this past the horizon.
+MAX_OVERRUN_FACTOR = 3  # No repair takes more than this many times its estimate.
 
-# Tables 3.1 to 3.3. The lines are the thesis's L1, L2, L10, L14 and L16.
+# Tables 3.1 to 3.3: each damaged part, and the hours that its repair takes. The lines are the
+# thesis's L1, L2, L10, L14 and L16.
+# fmt: off
 THESIS_DAMAGE = (
-    *(
-        ("bus 1", 24),
-        ("bus 2", 11),
-        ("bus 3", 18),
-        ("bus 4", 15),
-        ("bus 5", 5),
-        ("bus 8", 4),
-        ("bus 11", 22),
-    ),
-    *(("1-2", 20), ("1-3", 18), ("4-11", 16), ("3-12", 10), ("11-13", 22)),
-    *(("unit 1", 17), ("unit 2", 12), ("unit 3", 24), ("unit 5", 8)),
+    ("bus 1", 24), ("bus 2", 11), ("bus 3", 18), ("bus 4", 15), ("bus 5", 5), ("bus 8", 4),
+    ("bus 11", 22),
+    ("1-2", 20), ("1-3", 18), ("4-11", 16), ("3-12", 10), ("11-13", 22),
+    ("unit 1", 17), ("unit 2", 12), ("unit 3", 24), ("unit 5", 8),
 )
+# fmt: on
 
 
 class RestorationProblem(HurricaneProblem):
-    """The defaults are the thesis's case. `docs/tasks/restoration.md` describes each parameter."""
+    """Assigning crews to hurricane damage, and committing units. The defaults are the thesis's.
 
-    crews: Crews = 125
-    damage: Literal["random"] | tuple[tuple[str, Hours], ...] | None = None
-    damage_counts: tuple[Count, Count, Count] = (7, 5, 4)
-    repair_hours: tuple[Hours, Hours] = (4, 24)
-    repair_spread: float = Field(default=0.0, ge=0, le=1)
-    commitment: Literal["agent", "rule"] = "agent"
-    solver_seconds: float = Field(default=300.0, gt=0, le=86_400)
-    solver_gap: float = Field(default=0.01, ge=0, le=1)
+    Action `j`, for `j` below `jobs`, starts job `j`. The other actions are `advance_by_rule`, and
+    if the agent commits the units, `advance_as_chosen` and those from `first_switch` on.
+
+    Example:
+        >>> problem = RestorationProblem.from_preset("small", {})
+        >>> problem.jobs, problem.advance_by_rule, problem.advance_as_chosen, problem.first_switch
+        (3, 3, 4, 5)
+    """
+
+    crews: Crews = parameter(125, "The pool of crews that all repairs share.", unit="crews")
+    damage: Literal["random"] | tuple[tuple[str, Hours], ...] | None = parameter(
+        None,
+        'The estimated repair time of each damaged part, as in `{"bus 3": 5, "1-2": 8, "unit 2": '
+        "4}`, with up to 60 buses and lines. `random` draws new damage for each episode. None "
+        "gives Tables 3.1 to 3.3 on `thesis118`, and `random` on other grids.",
+        unit="h",
+    )
+    damage_counts: tuple[Count, Count, Count] = parameter(
+        (7, 5, 4),
+        "How many buses, lines and units random damage strikes, near a random landfall.",
+        unit="parts",
+    )
+    repair_hours: tuple[Hours, Hours] = parameter(
+        (4, 24),
+        "The least and the greatest estimated repair time under random damage.",
+        unit="h",
+    )
+    repair_spread: float = parameter(
+        0.0,
+        "The standard deviation of the logarithm of a job's true repair time over its estimate. "
+        "With 0 the estimates are exact. No job takes more than three times its estimate.",
+        unit="ratio",
+        ge=0,
+        le=1,
+    )
+    commitment: Literal["agent", "rule"] = parameter(
+        "agent",
+        "Who commits the units. With `agent`, the agent may switch them or leave any hour to the "
+        "commitment rule. With `rule`, it only starts jobs.",
+    )
+    solver_seconds: float = parameter(
+        300.0,
+        "The time limit of the `milp` agents and `benders`.",
+        unit="s",
+        gt=0,
+        le=86_400,
+    )
+    solver_gap: float = parameter(
+        0.01,
+        "The relative gap at which the `milp` agents stop. `benders` stops at 5% unless this is 0.",
+        unit="ratio",
+        ge=0,
+        le=1,
+    )
 
     thesis_voll: ClassVar[dict[int, float]] = {1: COMMERCIAL, 4: CRITICAL, 11: INDUSTRIAL}
     presets: ClassVar[dict[str, dict[str, Any]]] = {
@@ -79,103 +123,201 @@ class RestorationProblem(HurricaneProblem):
 
     @classmethod
     def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
-        named = preset["damage"]
+        """Replace the parts that a preset names with random damage of the same size."""
+        damage = preset["damage"]
         fitted: dict[str, Any] = {
-            "damage_counts": cls.fit_counts(preset["damage_counts"], named, grid)
+            "damage_counts": cls.fit_counts(preset["damage_counts"], damage, grid)
         }
-        if not isinstance(named, tuple):
+        if not isinstance(damage, tuple):
             return fitted
-        hours = [each for _, each in named]
+        hours = [repair_h for _, repair_h in damage]
         return fitted | {"damage": None, "repair_hours": (min(hours), max(hours)), "bus_voll": None}
 
     @model_validator(mode="after")
     def _can_be_repaired(self) -> Self:
-        if self.crews < max(self.bus_crews, self.line_crews):
-            raise ValueError(
-                f"crews must be at least {max(self.bus_crews, self.line_crews)}, which "
-                "one repair takes"
-            )
-        if self.repair_hours[0] > self.repair_hours[1]:
+        largest_job = max(self.bus_crews, self.line_crews)
+        if self.crews < largest_job:
+            raise ValueError(f"crews must be at least {largest_job}, which one repair takes")
+        shortest_h, longest_h = self.repair_hours
+        if shortest_h > longest_h:
             raise ValueError("repair_hours must be the least and then the most")
-        if self.listed is None:
+        if self.listed_damage is None:
             self.check_counts(self.damage_counts)
-        if self.longest_h > self.horizon:
-            raise ValueError(f"the horizon is shorter than a repair of {self.longest_h} hours")
-        _ = self.jobs
+        if self.longest_estimate_h > self.horizon:
+            raise ValueError(
+                f"the horizon is shorter than a repair of {self.longest_estimate_h} hours"
+            )
+        _ = self.jobs  # Counting the jobs checks that the grid has the listed parts.
         return self
 
     @cached_property
-    def listed(self) -> dict[str, int] | None:
-        """The damage, unless it is random."""
+    def listed_damage(self) -> dict[str, int] | None:
+        """The estimated repair hours by the name of the part, or None if the damage is random."""
         if self.damage is None:
             return dict(THESIS_DAMAGE) if self.grid.name == THESIS_GRID else None
         if isinstance(self.damage, str):
             return None
+        # Check the names now, because the dictionary would hide one that is repeated.
         self.parts(name for name, _ in self.damage)
         return dict(self.damage)
 
     @cached_property
     def jobs(self) -> int:
-        return (
-            int((self.parts(self.listed) < self.first_unit).sum())
-            if self.listed
-            else sum(self.damage_counts[:2])
-        )
+        """The number of damaged buses and lines."""
+        if self.listed_damage:
+            return int((self.parts(self.listed_damage) < self.first_unit).sum())
+        buses, lines, _ = self.damage_counts
+        return buses + lines
 
     @property
-    def longest_h(self) -> int:
-        return max(self.listed.values()) if self.listed else self.repair_hours[1]
+    def longest_estimate_h(self) -> int:
+        """The longest estimated repair time that any part can have."""
+        return max(self.listed_damage.values()) if self.listed_damage else self.repair_hours[1]
 
     @property
-    def latest_h(self) -> int:
+    def longest_repair_h(self) -> int:
+        """The longest true repair time that any part can have."""
+        return self.longest_estimate_h * MAX_OVERRUN_FACTOR
+
+    @property
+    def longest_episode_h(self) -> int:
         """No episode lasts longer, since a repair that is due must start as soon as it can."""
-        return self.horizon + self.jobs * self.longest_h * LONGEST_OVERRUN
+        return self.horizon + self.jobs * self.longest_repair_h
 
     @cached_property
-    def switches(self) -> int:
-        """How many units the agent may switch."""
-        return len(self.grid.generators) * (self.commitment == "agent")
+    def switchable_units(self) -> int:
+        """How many units the agent may switch: all of them, or none."""
+        return len(self.grid.generators) if self.commitment == "agent" else 0
+
+    @cached_property
+    def advance_by_rule(self) -> int:
+        """The action that lets an hour pass, with the units that the commitment rule chooses."""
+        return self.jobs
+
+    @cached_property
+    def advance_as_chosen(self) -> int:
+        """The action that lets an hour pass, with the units that the agent has chosen."""
+        return self.jobs + 1
+
+    @cached_property
+    def first_switch(self) -> int:
+        """Action `first_switch + u` switches unit `u` on or off for the coming hour."""
+        return self.jobs + 2
+
+    def wages_with_overtime(self, parts: np.ndarray, hours: int) -> np.ndarray:
+        """The same as `hourly_wages`, but with overtime paid past the horizon."""
+        wages = self.hourly_wages(parts, hours)
+        wages[:, self.horizon :] *= OVERTIME_FACTOR
+        return wages
 
     @property
     def cost_scale(self) -> float:
-        return self.typical_loss * self.longest_h * self.jobs
+        """The cost if each job cut off a typical bus for the longest estimated repair time."""
+        return self.typical_loss * self.longest_estimate_h * self.jobs
 
     def action_space(self) -> spaces.Discrete:
-        return spaces.Discrete(self.jobs + 1 + (self.switches and self.switches + 1))
+        """The actions that the class's description lists."""
+        if self.switchable_units:
+            return spaces.Discrete(self.first_switch + self.switchable_units)
+        return spaces.Discrete(self.advance_by_rule + 1)
 
     def observation_tables(self) -> dict[str, Table]:
-        generators, hours = (
-            self.grid.generators,
-            Column(self.longest_h * LONGEST_OVERRUN, scale=self.longest_h, whole=True),
-        )
-        most = float(
-            2 * (self.bus_value @ self.load_mw + abs(generators.price) @ generators.capacity_mw)
-        )
-        saving = Column(most, -most, scale=3 * self.typical_loss)
-        jobs = {
-            "part": Column(self.first_unit, whole=True),
-            "crews": Column(max(self.bus_crews, self.line_crews), whole=True),
-            "estimate_h": hours,
-            "waiting": Column(),
-            "worked_h": hours,
-            "repaired": Column(),
-            "saving_next": saving,
-            "saving_last": saving,
-        }
-        units = {
-            "on": Column(),
-            "chosen": Column(),
-            "hours": Column(LONG_AGO_H, whole=True),
-            "output_mw": Column(generators.capacity_mw.max() + 1e-3),
-            "back_in_h": hours,
-        }
-        status = {
-            "hour": Column(self.latest_h, scale=self.horizon, whole=True),
-            "free_crews": Column(self.crews, whole=True),
-            "wage": Column(OVERTIME * max(self.wages), scale=max(*self.wages, 1.0)),
-        }
+        """A row for each job, a row for each unit, and one row of status."""
         return {
-            "jobs": Table(self.jobs, jobs),
-            "units": Table(len(generators), units),
-            "status": Table(None, status),
+            "jobs": Table(self.jobs, self._job_columns()),
+            "units": Table(len(self.grid.generators), self._unit_columns()),
+            "status": Table(None, self._status_columns()),
         }
+
+    def _job_columns(self) -> dict[str, Column]:
+        return {
+            "part": self.part_column(),
+            "crews": Column(
+                max(self.bus_crews, self.line_crews),
+                whole=True,
+                unit="crews",
+                description="The crews that the job takes.",
+            ),
+            "estimate_h": self._duration_column("The estimated repair time."),
+            "waiting": Column(unit="flag", description="Whether the job has yet to start."),
+            "worked_h": self._duration_column(
+                "The time worked so far. Once the job has ended, this is its true repair time."
+            ),
+            "repaired": Column(unit="flag", description="Whether the job has ended."),
+            "saving_next": self._saving_column(
+                "The saving in lost load and fuel if the part were repaired next, after the jobs "
+                "already started. It ignores minimum outputs and ramps, and is 0 once the job has "
+                "started."
+            ),
+            "saving_last": self._saving_column(
+                "The same saving if the part were repaired last, with all else in service. It "
+                "does not change during an episode."
+            ),
+        }
+
+    def _unit_columns(self) -> dict[str, Column]:
+        rounding_margin_mw = 1e-3
+        return {
+            "on": Column(unit="flag", description="Whether the unit is running."),
+            "chosen": Column(
+                unit="flag",
+                description="Whether the unit is chosen to run in the coming hour. It equals `on` "
+                "until the agent switches the unit.",
+            ),
+            "hours": Column(
+                MAX_HOURS_IN_STATE,
+                whole=True,
+                unit="h",
+                description="How long the unit has been on, or off. It is 10,000 until the unit "
+                "is first switched.",
+            ),
+            "output_mw": Column(
+                self.grid.generators.capacity_mw.max() + rounding_margin_mw,
+                unit="MW",
+                description="The unit's output in the last hour.",
+            ),
+            "back_in_h": self._duration_column(
+                "The time until the unit's own damage is repaired, or 0 if it has none. It cannot "
+                "run while its bus is down either."
+            ),
+        }
+
+    def _status_columns(self) -> dict[str, Column]:
+        return {
+            "hour": Column(
+                self.longest_episode_h,
+                scale=self.horizon,
+                whole=True,
+                unit="h",
+                description="The time since landfall.",
+            ),
+            "free_crews": Column(
+                self.crews, whole=True, unit="crews", description="The crews that are not at work."
+            ),
+            "wage": Column(
+                OVERTIME_FACTOR * max(self.wages),
+                scale=max(*self.wages, 1.0),
+                unit="$/h",
+                description="One crew's wage for work on a bus in the coming hour, with any "
+                "overtime.",
+            ),
+        }
+
+    def _duration_column(self, description: str) -> Column:
+        return Column(
+            self.longest_repair_h,
+            scale=self.longest_estimate_h,
+            whole=True,
+            unit="h",
+            description=description,
+        )
+
+    def _saving_column(self, description: str) -> Column:
+        """A saving can be negative, because a line that returns can add to congestion."""
+        generators = self.grid.generators
+        all_load_cost = self.bus_value @ self.load_mw
+        all_fuel_cost = abs(generators.price) @ generators.capacity_mw
+        limit = float(2 * (all_load_cost + all_fuel_cost))
+        return Column(
+            limit, -limit, scale=3 * self.typical_loss, unit="$/h", description=description
+        )

@@ -1,4 +1,4 @@
-"""The picture: the damage on the grid, and a Gantt chart under the served load."""
+"""The picture of restoration: the damage on the grid, and a Gantt chart under the served load."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -7,41 +7,49 @@ from gridward.envs.common import drawing, gantt
 from gridward.envs.common.drawing import GREEN, INK, SKY
 from gridward.envs.restoration.dynamics import RestorationDynamics
 
-_STATES = [("waiting", "#F08A5D"), ("under repair", SKY), ("repaired", "#5CC8A5")]
+_STATE_COLOURS = {"waiting": gantt.DAMAGED_COLOUR, "under repair": SKY, "repaired": "#5CC8A5"}
 
 
 def draw(dynamics: RestorationDynamics, row: int, figure: Figure) -> None:
-    problem, episode = dynamics.problem, dynamics.episodes[row]
-    parts, repaired, working = episode.scenario.parts, episode.repaired, episode.working
+    """Draw one episode as it stands.
+
+    Args:
+        dynamics: The batch of episodes.
+        row: Which episode to draw.
+        figure: An empty figure to draw on.
+    """
+    problem = dynamics.problem
+    episode = dynamics.episodes[row]
+    scenario = episode.scenario
+    repaired = episode.repaired
+    working = episode.working
     drawing.headline(
         figure,
         f"Hour {episode.hour}: {repaired.sum()} of {problem.jobs} repaired, {episode.free_crews} "
         f"of {problem.crews} crews free, {episode.units.on.sum()} units running, "
         f"${episode.cost:,.0f} so far",
     )
-    gantt.draw_parts(
-        figure, problem, parts, [_STATES[state][1] for state in working + 2 * repaired], _STATES
-    )
-    lanes = gantt.draw_timetable(
-        figure, problem, parts, episode.books[: episode.hour], max(problem.horizon, episode.hour)
-    )
-    for label, chosen, colour, hours in (
-        ("done", repaired, GREEN, episode.scenario.repair_h),
-        (
-            "under way, as estimated",
-            working,
-            SKY,
-            np.maximum(episode.scenario.estimate_h, episode.hour - episode.start_h),
-        ),
+    states = np.select([repaired, working], ["repaired", "under repair"], "waiting")
+    colours = [_STATE_COLOURS[state] for state in states]
+    gantt.draw_parts(figure, problem, scenario.parts, colours, _STATE_COLOURS)
+
+    played = episode.hourly_costs[: episode.hour]
+    hours = max(problem.horizon, episode.hour)
+    chart = gantt.draw_timetable(figure, problem, scenario.parts, played, hours)
+    # The true length of a job under way is hidden, so its bar shows the estimate until it overruns.
+    expected_h = np.maximum(scenario.estimate_h, episode.hour - episode.start_h)
+    for label, shown, colour, length_h in (
+        ("done", repaired, GREEN, scenario.repair_h),
+        ("under way, as estimated", working, SKY, expected_h),
     ):
-        if chosen.any():
-            lanes.barh(
-                np.flatnonzero(chosen),
-                hours[chosen],
-                0.6,
-                episode.start_h[chosen],
+        if shown.any():
+            chart.barh(
+                np.flatnonzero(shown),
+                width=length_h[shown],
+                height=0.6,
+                left=episode.start_h[shown],
                 color=colour,
                 label=label,
             )
-    lanes.axvline(episode.hour, color=INK, linewidth=0.8, linestyle="--", label="now")
-    drawing.key_above(lanes)
+    chart.axvline(episode.hour, color=INK, linewidth=0.8, linestyle="--", label="now")
+    drawing.key_above(chart)

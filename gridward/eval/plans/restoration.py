@@ -1,4 +1,4 @@
-"""The repair schedule, with hours counted from 1 as in the thesis, and each hour's books."""
+"""The tables of a played restoration. Their hours count from 1, as in the thesis."""
 
 import numpy as np
 
@@ -6,40 +6,58 @@ from gridward.envs.common.hurricane import HurricaneProblem
 from gridward.envs.restoration.dynamics import RestorationDynamics
 from gridward.eval.report import Listing
 
+SCHEDULE_COLUMNS = {"Component": "", "Crews": "", "First hour": "", "Last hour": ""}
+_OPERATION_COLUMNS = {
+    "First hour": "",
+    "Last hour": "",
+    "Served (MW)": ",.1f",
+    "Lost load ($/h)": ",.0f",
+    "Fuel ($/h)": ",.0f",
+    "Starts and stops ($/h)": ",.0f",
+}
+
 
 def tables(dynamics: RestorationDynamics, agent: object) -> list[Listing]:
-    problem, episode = dynamics.problem, dynamics.episodes[0]
-    jobs = zip(
-        episode.scenario.parts,
-        episode.crews.tolist(),
-        episode.start_h.tolist(),
-        episode.scenario.repair_h.tolist(),
-        strict=True,
-    )
-    rows = [
-        (problem.part_names[part], crews, start + 1, start + hours)
-        for part, crews, start, hours in jobs
-    ]
-    columns = dict.fromkeys(("Component", "Crews", "First hour", "Last hour"), "")
+    """Tabulate a finished episode.
+
+    Args:
+        dynamics: The batch whose first row holds the episode.
+        agent: The agent that played it, which these tables do not need.
+
+    Returns:
+        The repairs in the order that they started, and the grid's operation.
+    """
+    problem = dynamics.problem
+    episode = dynamics.episodes[0]
+    repairs = []
+    for job in np.argsort(episode.start_h, kind="stable"):
+        name = problem.part_names[episode.scenario.parts[job]]
+        start_h = int(episode.start_h[job])
+        end_h = start_h + int(episode.scenario.repair_h[job])
+        repairs.append((name, int(episode.crews[job]), start_h + 1, end_h))
     return [
-        Listing("Repairs", columns, sorted(rows, key=lambda row: row[2])),
-        load_table(problem, episode.books[: episode.hour]),
+        Listing("Repairs", SCHEDULE_COLUMNS, repairs),
+        operation_table(problem, episode.hourly_costs[: episode.hour]),
     ]
 
 
-def load_table(problem: HurricaneProblem, books: np.ndarray) -> Listing:
-    """A row for each run of hours with the same books."""
-    firsts = np.flatnonzero([True, *(books[1:] != books[:-1])]).tolist()
-    rows = [
-        (
-            first + 1,
-            last,
-            float(problem.load_mw.sum() - books["lost_mw"][first]),
-            *books[first].tolist()[:3],
-        )
-        for first, last in zip(firsts, [*firsts[1:], len(books)], strict=True)
-    ]
-    money = dict.fromkeys(("Lost load ($/h)", "Fuel ($/h)", "Starts and stops ($/h)"), ",.0f")
-    return Listing(
-        "Operation", {"First hour": "", "Last hour": "", "Served (MW)": ",.1f"} | money, rows
-    )
+def operation_table(problem: HurricaneProblem, hourly_costs: np.ndarray) -> Listing:
+    """Tabulate the served load and the costs.
+
+    Args:
+        problem: The task's parameters.
+        hourly_costs: A `HOURLY_COST` record for each hour since landfall.
+
+    Returns:
+        A table with a row for each run of hours whose records are equal.
+    """
+    changed = hourly_costs[1:] != hourly_costs[:-1]
+    starts_h = np.flatnonzero([True, *changed]).tolist()
+    ends_h = [*starts_h[1:], len(hourly_costs)]
+    rows = []
+    for start_h, end_h in zip(starts_h, ends_h, strict=True):
+        hour = hourly_costs[start_h]
+        served_mw = float(problem.load_mw.sum() - hour["lost_mw"])
+        costs = [float(hour[name]) for name in ("lost_load_cost", "fuel_cost", "switching_cost")]
+        rows.append((start_h + 1, end_h, served_mw, *costs))
+    return Listing("Operation", _OPERATION_COLUMNS, rows)

@@ -1,6 +1,6 @@
-"""Section 4.4 of Arab (2015), with every plan played on fresh storms."""
+"""The results of section 4.4 of Arab (2015) beside ours, with every plan played on fresh storms."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,81 +10,121 @@ from gridward.eval.report import Cell, Listing, Report
 from gridward.eval.statistics import mean_interval
 from gridward.progress import progress_bar
 
-PARTIAL = {"restoration": "partial", "crews": 210}
-# The total cost, the crews' cost, and the energy lost.
-PUBLISHED = {
-    "I": (15_343_980, 373_575, 1469),
-    "II": (15_065_320, 114_450, 1467),
-    "III": (15_581_870, 70_725, 1761),
+
+class Published(NamedTuple):
+    """The thesis's figures for one case, as means over its own ten scenarios."""
+
+    total_cost: int  # $
+    crew_cost: int  # $
+    lost_mwh: int  # MWh
+    peak_crews: int | None = None  # the most crews in one hour, where we have the figure
+
+
+class Run(NamedTuple):
+    """One way to plan for one of the thesis's cases."""
+
+    case: str  # one of `CASE_PARAMETERS`
+    plan: str  # what the plan is made on, in the report's words
+
+
+CASE_PARAMETERS: dict[str, dict[str, Any]] = {
+    "I": {},
+    "II": {"restoration": "partial", "crews": 210},
 }
-PUBLISHED_VALUE = {"I": 237_890, "II": 516_550}
+PUBLISHED = {
+    "I": Published(15_343_980, 373_575, 1469, peak_crews=210),
+    "II": Published(15_065_320, 114_450, 1467),
+    "III": Published(15_581_870, 70_725, 1761),
+}
+PUBLISHED_STOCHASTIC_VALUE = {"I": 237_890, "II": 516_550}  # $
 METRICS = ("total_cost", "booked_cost", "hired_cost", "lost_mwh", "peak_booked_crews")
+_TOTAL_COST = METRICS.index("total_cost")
+_REDUCED = "10 reduced scenarios"
+_EXPECTED_VALUE = "expected value"
+# The thesis's case III is case I under the expected-value plan.
+_RUN_OF_CASE = {
+    "I": Run("I", _REDUCED),
+    "II": Run("II", _REDUCED),
+    "III": Run("I", _EXPECTED_VALUE),
+}
 
 
 def reproduce(quick: bool, progress: bool) -> Report:
-    storms, many = (4, 20) if quick else (500, 300)
-    reduced = {"sampled_scenarios": 100 if quick else 3000}
-    plain = {"sampled_scenarios": many, "kept_scenarios": many}
-    runs: dict[tuple[str, str], tuple[str, dict[str, Any]]] = {}
-    for case, setting in (("I", {}), ("II", PARTIAL)):
-        runs[case, "10 reduced scenarios"] = "stochastic", setting | reduced
-        runs[case, f"{many} scenarios"] = "stochastic", setting | plain
-        runs[case, "expected value"] = "expected-value", setting
-    found = {}
-    with progress_bar(len(runs), progress) as advance:
-        for done, (key, (agent, parameters)) in enumerate(runs.items()):
-            advance(done, f"preparation: case {key[0]}, {key[1]}")
-            player = Player(make_case("preparation", None, parameters), agent)
-            metrics = [player.play(0, index).metrics for index in range(storms)]
-            found[key] = np.array([[each[name] for name in METRICS] for each in metrics])
+    """Make three plans for each of cases I and II, and play them all on the same storms.
 
-    cases: list[list[Cell]] = []
-    for case, key in (
-        ("I", ("I", "10 reduced scenarios")),
-        ("II", ("II", "10 reduced scenarios")),
-        ("III", ("I", "expected value")),
-    ):
-        total, crews, lost = PUBLISHED[case]
-        cases.append([case, "thesis", total, None, crews, None, lost, 210 if case == "I" else None])
-        means = found[key].mean(axis=0).tolist()
-        cases.append([case, "ours", means[0], mean_interval(found[key][:, 0]), *means[1:]])
-    values: list[list[Cell]] = []
-    for (case, plan), figures in found.items():
-        if plan != "expected value":
-            saved = found[case, "expected value"][:, 0] - figures[:, 0]
-            values.append(
-                [
-                    case,
-                    plan,
-                    PUBLISHED_VALUE[case] if "reduced" in plan else None,
-                    float(saved.mean()),
-                    mean_interval(saved),
-                ]
-            )
+    Args:
+        quick: Whether to plan on few scenarios, and to play only four storms.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The thesis's three cases, and the value of the stochastic solution, beside ours.
+    """
+    storms = 4 if quick else 500
+    unreduced = 20 if quick else 300
+    plans: dict[str, tuple[str, dict[str, int]]] = {
+        _REDUCED: ("stochastic", {"sampled_scenarios": 100 if quick else 3000}),
+        f"{unreduced} scenarios": (
+            "stochastic",
+            {"sampled_scenarios": unreduced, "kept_scenarios": unreduced},
+        ),
+        _EXPECTED_VALUE: ("expected-value", {}),
+    }
+    runs = [Run(case, plan) for case in CASE_PARAMETERS for plan in plans]
+    results = {}
+    with progress_bar(len(runs), progress) as advance:
+        for done, run in enumerate(runs):
+            advance(done, f"preparation: case {run.case}, {run.plan}")
+            agent, sampling = plans[run.plan]
+            results[run] = _play(agent, CASE_PARAMETERS[run.case] | sampling, storms)
     return Report(
         "Preparing for a hurricane: Arab (2015), chapter 4, beside ours",
         f"preparation: each plan is played on the same {storms} fresh storms. The thesis gives no "
         "premium; ours is 5 times the wage.",
-        [
-            Listing(
-                "The three cases ($)",
-                {"Case": "", "Source": ""}
-                | dict.fromkeys(
-                    ("Total", "95% interval", "Booked", "Hired", "Lost MWh", "Peak crews"), ",.0f"
-                ),
-                cases,
-                "I is full restoration, II partial with 210 crews, and III the expected-value "
-                "plan. The thesis's figures are means over its own ten scenarios. Our hired crews "
-                "come at once, so the plan does not change the energy lost.",
-            ),
-            Listing(
-                "The value of the stochastic solution ($)",
-                {"Case": "", "Planned on": ""}
-                | dict.fromkeys(("Thesis", "Ours", "95% interval"), ",.0f"),
-                values,
-                "The saving over the expected-value plan for the same case. Ten scenarios cannot "
-                "stand for 36 independent components, and reduction keeps the mildest storms, so "
-                "that plan books too little.",
-            ),
-        ],
+        [_cases_table(results), _stochastic_value_table(results)],
+    )
+
+
+def _play(agent: str, parameters: dict[str, Any], storms: int) -> np.ndarray:
+    """Play an agent, and return an array of storms by `METRICS`."""
+    player = Player(make_case("preparation", None, parameters), agent)
+    episodes = [player.play(0, index) for index in range(storms)]
+    return np.array([[episode.metrics[name] for name in METRICS] for episode in episodes])
+
+
+def _cases_table(results: dict[Run, np.ndarray]) -> Listing:
+    rows: list[list[Cell]] = []
+    for case, run in _RUN_OF_CASE.items():
+        total_cost, crew_cost, lost_mwh, peak_crews = PUBLISHED[case]
+        rows.append([case, "thesis", total_cost, None, crew_cost, None, lost_mwh, peak_crews])
+        mean_total_cost, *other_means = results[run].mean(axis=0).tolist()
+        interval = mean_interval(results[run][:, _TOTAL_COST])
+        rows.append([case, "ours", mean_total_cost, interval, *other_means])
+    headings = ("Total", "95% interval", "Booked", "Hired", "Lost MWh", "Peak crews")
+    return Listing(
+        "The three cases ($)",
+        {"Case": "", "Source": ""} | dict.fromkeys(headings, ",.0f"),
+        rows,
+        "I is full restoration, II partial with 210 crews, and III the expected-value "
+        "plan. The thesis's figures are means over its own ten scenarios. Our hired crews "
+        "come at once, so the plan does not change the energy lost.",
+    )
+
+
+def _stochastic_value_table(results: dict[Run, np.ndarray]) -> Listing:
+    """What each stochastic plan saves over the expected-value plan, paired storm by storm."""
+    rows: list[list[Cell]] = []
+    for run, metrics in results.items():
+        if run.plan == _EXPECTED_VALUE:
+            continue
+        expected_value_metrics = results[Run(run.case, _EXPECTED_VALUE)]
+        saved = expected_value_metrics[:, _TOTAL_COST] - metrics[:, _TOTAL_COST]
+        published = PUBLISHED_STOCHASTIC_VALUE[run.case] if run.plan == _REDUCED else None
+        rows.append([run.case, run.plan, published, float(saved.mean()), mean_interval(saved)])
+    return Listing(
+        "The value of the stochastic solution ($)",
+        {"Case": "", "Planned on": ""} | dict.fromkeys(("Thesis", "Ours", "95% interval"), ",.0f"),
+        rows,
+        "The saving over the expected-value plan for the same case. Ten scenarios cannot "
+        "stand for 36 independent components, and reduction keeps the mildest storms, so "
+        "that plan books too little.",
     )

@@ -5,4 +5,12 @@ from gridward.studies.speed.restoration import uncached_step
 
 
 def targets(seconds: float) -> list[Target]:
+    """Measure an uncached step against pandapower.
+
+    Args:
+        seconds: How long to measure each of the two for.
+
+    Returns:
+        The measurement beside its target.
+    """
     return [uncached_step("preparation", seconds)]

@@ -15,7 +15,16 @@ from gridward.studies.speed.measures import (
 
 
 def targets(seconds: float) -> list[Target]:
-    [((solve_seconds, gap), peak_mb)] = in_own_processes([_solve_paper])
+    """Measure the env's steps, and the time, gap and memory of `milp` on the thesis's case.
+
+    Args:
+        seconds: How long to measure each rate for. The solve takes as long as it needs.
+
+    Returns:
+        Each measurement beside its target.
+    """
+    [(solve, peak_mb)] = in_own_processes([_solve_paper])
+    solve_seconds, gap = solve
     return [
         uncached_step("restoration", seconds),
         faster_than_grid2op("restoration", seconds),
@@ -26,18 +35,29 @@ def targets(seconds: float) -> list[Target]:
 
 
 def uncached_step(task: str, seconds: float) -> Target:
+    """Compare a step without caches with pandapower's DC optimal power flow on 118 buses.
+
+    Args:
+        task: The task whose `ranked` preset is stepped.
+        seconds: How long to measure each of the two for.
+
+    Returns:
+        How many times faster the step is, beside its target.
+    """
     env = uncached(GridwardEnv(task, "ranked"))
-    ours, theirs = rates(seconds, stepping(env), pandapower_calls("rundcopp", "case118"))
-    timings = f"{1e3 / ours:.2f} ms against {1e3 / theirs:.0f} ms"
+    step_rate, pandapower_rate = rates(
+        seconds, stepping(env), pandapower_calls("rundcopp", "case118")
+    )
     return Target(
         "Uncached step on ranked, times faster than rundcopp",
-        ours / theirs,
+        step_rate / pandapower_rate,
         "at least",
         30,
-        timings,
+        f"{1e3 / step_rate:.2f} ms against {1e3 / pandapower_rate:.0f} ms",
     )
 
 
 def _solve_paper() -> tuple[float, float]:
+    """Play `milp` on the thesis's case, and return its seconds and its remaining gap."""
     episode = Player(make_case("restoration"), "milp").play(0, 0)
     return episode.seconds, episode.metrics["remaining_gap"]
