@@ -1,4 +1,4 @@
-"""What breaks equipment: hurricanes, their climates, and wear."""
+"""Models of what breaks equipment: hurricane arrivals, fragility to wind, and wear."""
 
 from gridward.hazards.climate import Climate, make_climate
 from gridward.hazards.fragility import (
