@@ -13,7 +13,7 @@ from gridward import GridwardError
 from gridward.agents import play
 from gridward.baselines import make_agent
 from gridward.baselines.repair import exact, search
-from gridward.baselines.repair.situation import Situation
+from gridward.baselines.repair.planning_state import PlanningState, Routing
 
 EVERYONE = "random,greedy,open-loop,mpc-1,mpc-2,mpc-3,mpc-4,mpc-5,mpc,clairvoyant"
 
@@ -21,7 +21,7 @@ EVERYONE = "random,greedy,open-loop,mpc-1,mpc-2,mpc-3,mpc-4,mpc-5,mpc,clairvoyan
 def least_cost(env, mask):
     """Brute force over every legal action of the env itself, waiting included."""
     best = np.inf
-    shared = (env.problem, env.spec, env.case, env.dynamics._losses, env.dynamics.tables)
+    shared = (env.problem, env.spec, env.case, env.dynamics.loss_model, env.dynamics.tables)
     shared += (env.observation_space, env.action_space, env.dynamics.actions, env.np_random)
     for action in np.flatnonzero(mask):
         branch = copy.deepcopy(env, {id(part): part for part in shared})
@@ -47,36 +47,44 @@ class AnyLosses:
         return self.table[repaired]
 
 
-def any_situation(seed, lines=5):
+def any_state(seed, lines=5):
     """Long surveys, and losses that rise and fall at will as lines come back."""
     random = np.random.default_rng(seed)
     road_h = random.uniform(0, 4, (6, 6))
-    return Situation(
-        rows=np.arange(lines),
+    routing = Routing(
         ends=random.integers(6, size=(lines, 2)),
         repair_h=random.uniform(0, 4, lines),
-        ready_h=random.uniform(0, 25, lines) * (random.random(lines) < 0.8),
+        survey_left_h=random.uniform(0, 25, lines) * (random.random(lines) < 0.8),
+        road_h=road_h,
         crew_bus=np.array([0]),
         crew_free_h=np.zeros(1),
         crew_line=np.array([-1]),
-        road_h=road_h,
-        losses=AnyLosses(random.choice([0.0, 1.0, 5.0, 40.0], 2**lines)),
-        storm=np.arange(lines),
+    )
+    return PlanningState(
+        observation_rows=np.arange(lines),
+        routing=routing,
+        loss_model=AnyLosses(random.choice([0.0, 1.0, 5.0, 40.0], 2**lines)),
+        damaged_branches=np.arange(lines),
     )
 
 
-def enumerate_plans(s, horizon, may_wait=True):
+def enumerate_plans(state, horizon, may_wait=True):
+    routing = state.routing
+
     @cache
     def to_go(repaired, bus, clock_h):
         if repaired.bit_count() == horizon:
             return 0.0
-        loss, options = s.losses.table[repaired], []
-        for k in (k for k in s.rows.tolist() if not repaired >> k & 1):
-            for near, far in (s.ends[k], s.ends[k][::-1]):
-                end_h = max(clock_h + s.road_h[bus, near], s.ready_h[k]) + s.repair_h[k]
+        loss, options = state.loss_model.table[repaired], []
+        for k in (k for k in range(state.line_count) if not repaired >> k & 1):
+            for near, far in (routing.ends[k], routing.ends[k][::-1]):
+                end_h = (
+                    max(clock_h + routing.road_h[bus, near], routing.survey_left_h[k])
+                    + routing.repair_h[k]
+                )
                 options.append(loss * (end_h - clock_h) + to_go(repaired | 1 << k, far, end_h))
-        if may_wait and (s.ready_h > clock_h).any():
-            end_h = s.ready_h[s.ready_h > clock_h].min()
+        if may_wait and (routing.survey_left_h > clock_h).any():
+            end_h = routing.survey_left_h[routing.survey_left_h > clock_h].min()
             options.append(loss * (end_h - clock_h) + to_go(repaired, bus, end_h))
         return min(options)
 
@@ -86,16 +94,16 @@ def enumerate_plans(s, horizon, may_wait=True):
 @settings(max_examples=150)
 @given(st.integers(0, 10**6), st.integers(1, 5))
 def test_labels_lose_no_plan_when_repairs_can_raise_the_loss(seed, horizon):
-    situation = any_situation(seed)
-    assert exact.best_plan(situation, horizon).cost == pytest.approx(
-        enumerate_plans(situation, horizon)
+    state = any_state(seed)
+    assert exact.best_plan(state, horizon).cost_mwh == pytest.approx(
+        enumerate_plans(state, horizon)
     )
 
 
 def test_waiting_before_a_harmful_repair_is_found():
-    situations = [any_situation(seed) for seed in range(20)]
+    states = [any_state(seed) for seed in range(20)]
     assert any(
-        exact.best_plan(s, 5).cost < enumerate_plans(s, 5, may_wait=False) - 1 for s in situations
+        exact.best_plan(s, 5).cost_mwh < enumerate_plans(s, 5, may_wait=False) - 1 for s in states
     )
 
 
@@ -151,10 +159,12 @@ def test_the_search_prices_a_list_as_the_env_does():
         observation, _ = env.reset(seed=seed)
         plan, promised = 2 * np.random.default_rng(seed).permutation(10) + seed % 2, []
         for taken in range(10):
-            situation = Situation.read(env.problem, env.dynamics._losses, observation, "expected_h")
-            rest = 2 * situation.rows.searchsorted(plan[taken:] // 2) + seed % 2
-            promised.append(env.dynamics.cost[0] + search.costs(situation, rest[None])[0])
-            observation, *_, info = env.step(situation.action(search.first_job(situation, rest)))
+            state = PlanningState.read(
+                env.problem, env.dynamics.loss_model, observation, "expected_h"
+            )
+            rest = 2 * state.observation_rows.searchsorted(plan[taken:] // 2) + seed % 2
+            promised.append(env.dynamics.cost[0] + search.plan_costs_mwh(state, rest[None])[0])
+            observation, *_, info = env.step(state.action(search.first_job(state, rest)))
         np.testing.assert_allclose(promised, info["cost"], rtol=1e-5)
 
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridward import GridwardError, make_problem
-from gridward.envs.repair.losses import Losses
+from gridward.envs.repair.losses import LossModel
 from gridward.envs.repair.scenario import draw_damage
 from gridward.envs.repair.survey import importance_order
 from gridward.grid import LoadDelivery
@@ -81,7 +81,7 @@ def total_loss(losses, branches, order):
 
 
 def test_the_importance_order_is_optimal_for_few_lines_and_close_for_many(monkeypatch):
-    losses, random = Losses.of(make_problem("repair")), np.random.default_rng(0)
+    losses, random = LossModel.of(make_problem("repair")), np.random.default_rng(0)
     storms = np.array([random.permutation(46)[:12] for _ in range(40)])
     for branches, order in zip(
         storms[:8, :5], importance_order(losses, storms[:8, :5]), strict=True
@@ -89,7 +89,7 @@ def test_the_importance_order_is_optimal_for_few_lines_and_close_for_many(monkey
         best = min(total_loss(losses, branches, each) for each in permutations(range(5)))
         assert total_loss(losses, branches, order) == pytest.approx(best)
     greedy = importance_order(losses, storms)
-    monkeypatch.setattr("gridward.envs.repair.survey.EXACT_UP_TO", 12)
+    monkeypatch.setattr("gridward.envs.repair.survey.MAX_LINES_FOR_EXACT_ORDER", 12)
     totals = [
         sum(total_loss(losses, *pair) for pair in zip(storms, orders, strict=True))
         for orders in (greedy, importance_order(losses, storms))
@@ -163,7 +163,7 @@ def test_unsurveyed_damage_does_not_show(seed):
 
 def test_a_repair_can_lower_the_served_load_unless_lines_may_stay_open():
     problem, harmed = make_problem("repair", "small"), 0
-    plain, switched = (Losses(problem, "dc", switching) for switching in (False, True))
+    plain, switched = (LossModel(problem, "dc", switching) for switching in (False, True))
     for branches in map(np.array, list(combinations(range(11), 4))[::5]):
         closed = plain.loss_mw(branches, np.arange(16))
         best = [min(closed[sub] for sub in range(16) if sub & s == sub) for s in range(16)]

@@ -1,131 +1,183 @@
-"""The rule of thumb, and the agents that plan."""
+"""The repair agents: a greedy rule, model predictive control (MPC), and a clairvoyant bound."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from gridward.baselines.repair import exact, search
-from gridward.baselines.repair.situation import Situation
+from gridward.baselines.repair.planning_state import PlanningState, Routing
+from gridward.envs.actions import Mask
 from gridward.envs.observations import Observation
-from gridward.envs.repair.losses import Losses
+from gridward.envs.repair.losses import LossModel
 from gridward.envs.repair.problem import MAX_LINES, RepairProblem
 from gridward.envs.repair.scenario import Scenario
+from gridward.envs.repair.state import NO_LINE
+
+_MIN_JOB_H = 1e-9  # This avoids dividing by zero for a job that takes no time.
 
 
 class Greedy:
-    """Takes the job with the most load back per hour of driving, waiting and repair.
+    """Takes the job that brings back the most load per hour of driving, waiting and repair.
 
     When no single line brings load back, it follows the survey's order of importance.
+
+    Args:
+        problem: The problem to play.
     """
 
     def __init__(self, problem: RepairProblem) -> None:
         self._problem = problem
 
     def reset(self, seed: int) -> None:
-        """The rule has no memory."""
+        """Do nothing, since the rule has no memory."""
 
-    def act(self, observation: Observation, mask: Any) -> int:
+    def act(self, observation: Observation, mask: Mask) -> int:
+        """Send the deciding crew to the nearer end of the best line that has no crew."""
         lines = self._problem.decode(observation)["lines"]
         road_h = np.array([lines["road_from_h"], lines["road_to_h"]])
         job_h = np.maximum(road_h.min(axis=0), lines["survey_left_h"]) + lines["expected_h"]
-        rate = lines["gain_mw"] / np.maximum(job_h, 1e-9)
-        k = np.where(lines["waiting"] > 0, rate, -np.inf).argmax()
-        return int(2 * k + road_h[:, k].argmin())
+        gain_per_hour = lines["gain_mw"] / np.maximum(job_h, _MIN_JOB_H)
+        # A tie goes to the first row, which is the most important line.
+        best_line = np.where(lines["waiting"] > 0, gain_per_hour, -np.inf).argmax()
+        nearer_end = road_h[:, best_line].argmin()
+        return int(2 * best_line + nearer_end)
 
 
 class Mpc:
-    """Plans each crew's next `horizon` repairs on the column `hours`, and starts the first.
+    """Model predictive control: plans each crew's next repairs, starts the first, and replans.
 
-    One crew's plan is optimal for those times, as long as the sets to consider number at most
-    `exact.MAX_SETS`. Otherwise it comes from search.
+    One crew's plan is optimal for the repair times that it is given, as long as there are at most
+    `exact.MAX_SETS` sets of lines to consider. Otherwise the plan comes from local search.
+
+    Args:
+        problem: The problem to play.
+        horizon: How many repairs to plan for each crew. The default covers all of them.
+        time_column: The column to take repair times from, `estimate_h` or `expected_h`.
     """
 
     def __init__(
-        self, problem: RepairProblem, horizon: int = MAX_LINES, hours: str = "expected_h"
+        self, problem: RepairProblem, horizon: int = MAX_LINES, time_column: str = "expected_h"
     ) -> None:
-        self._problem, self._horizon, self._hours = problem, horizon, hours
-        self._losses = Losses.of(problem)
-        self._wait = 2 * problem.lines
+        self._problem = problem
+        self._horizon = horizon
+        self._time_column = time_column
+        self._loss_model = LossModel.of(problem)
+        self._wait_action = 2 * problem.lines
         self._warm_up()
 
     def reset(self, seed: int) -> None:
-        self._queue: list[int] = []  # actions that no news can change
-        self._list = 2 * np.arange(self._problem.lines)  # the search's plan, by observation row
-        self._searched = False
+        """Forget the last episode's plans."""
+        self._committed_actions: list[int] = []  # the rest of a plan that nothing can change
+        # The local search starts from its last priority list, whose lines are numbered here by
+        # observation row. The first list is the order of importance.
+        self._priority_list = 2 * np.arange(self._problem.lines)
+        self._used_search = False
 
-    def act(self, observation: Observation, mask: Any) -> int:
-        if self._queue:
-            return self._queue.pop(0)
-        situation = Situation.read(self._problem, self._losses, observation, self._hours)
-        if self._problem.crews > 1 or not exact.is_tractable(len(situation.rows), self._horizon):
-            return self._search(situation, mask)
-        plan = exact.best_plan(situation, self._horizon)
-        if plan.depart_h[0] > 0:
-            return self._wait
-        if not situation.ready_h.any() and len(plan.jobs) == len(situation.rows):
-            self._queue = [situation.action(job) for job in plan.jobs[1:]]
-        return situation.action(plan.jobs[0])
+    def act(self, observation: Observation, mask: Mask) -> int:
+        """Take the first action of the best plan for what is known now."""
+        if self._committed_actions:
+            return self._committed_actions.pop(0)
+        state = self._read(observation)
+        if self._problem.crews > 1 or not exact.is_tractable(state.line_count, self._horizon):
+            return self._act_by_search(state, np.asarray(mask))
+        plan = exact.best_plan(state, self._horizon)
+        if plan.wait_until_h[0] > 0:
+            return self._wait_action
+        survey_is_over = not state.routing.survey_left_h.any()
+        if survey_is_over and len(plan.jobs) == state.line_count:
+            # All repair times are now known and the plan is complete, so replanning gains nothing.
+            self._committed_actions = [state.action(job) for job in plan.jobs[1:]]
+        return state.action(plan.jobs[0])
 
     def report(self) -> dict[str, float]:
-        """`used_search` is 1 if any plan of the episode was not optimal for its own inputs."""
-        return {"used_search": float(self._searched)}
+        """Report `used_search`, which is 1 if any plan of the episode came from local search."""
+        return {"used_search": float(self._used_search)}
 
-    def _search(self, situation: Situation, mask: np.ndarray) -> int:
-        self._searched = True
-        waiting = self._list[mask[self._list] > 0]
-        plan = 2 * situation.rows.searchsorted(waiting // 2) + waiting % 2
-        plan = search.improve(situation, plan, self._horizon * self._problem.crews)
-        self._list = np.array([situation.action(entry) for entry in plan])
-        return situation.action(search.first_job(situation, plan))
+    def _read(self, observation: Observation) -> PlanningState:
+        return PlanningState.read(self._problem, self._loss_model, observation, self._time_column)
+
+    def _act_by_search(self, state: PlanningState, mask: np.ndarray) -> int:
+        """Improve the last priority list, without the lines that have since got a crew."""
+        self._used_search = True
+        remaining = self._priority_list[mask[self._priority_list] > 0]
+        rows, at_farther_end = np.divmod(remaining, 2)
+        plan = 2 * state.observation_rows.searchsorted(rows) + at_farther_end
+        plan = search.improve(state, plan, self._horizon * self._problem.crews)
+        # An entry is packed as a job is, so `action` renumbers its line by observation row.
+        self._priority_list = np.array([state.action(entry) for entry in plan])
+        return state.action(search.first_job(state, plan))
 
     def _warm_up(self) -> None:
-        """Load the compiled code now, so that it does not count as time spent deciding."""
-        problem, zero = self._problem, np.zeros(1, dtype=np.int64)
-        branch = problem.exposed[:1]
-        times = (np.ones(1), np.ones(1), zero, np.zeros(1), zero - 1, problem.road_h)
-        situation = Situation(zero, problem.ends[branch], *times, self._losses, branch)
-        exact.best_plan(situation, 1)
-        search.first_job(situation, search.improve(situation, zero, 1))
+        """Plan for one line, so that loading the compiled code does not count as decision time."""
+        problem = self._problem
+        branches = problem.exposed[:1]
+        routing = Routing(
+            ends=problem.ends[branches],
+            repair_h=np.ones(1),
+            survey_left_h=np.ones(1),
+            road_h=problem.road_h,
+            crew_bus=np.zeros(1, dtype=np.int64),
+            crew_free_h=np.zeros(1),
+            crew_line=np.full(1, NO_LINE, dtype=np.int64),
+        )
+        state = PlanningState(np.zeros(1, dtype=np.int64), routing, self._loss_model, branches)
+        exact.best_plan(state, horizon=1)
+        plan = search.improve(state, np.zeros(1, dtype=np.int64), horizon=1)
+        search.first_job(state, plan)
 
 
 class OpenLoop(Mpc):
-    """Today's practice: no crew moves until the whole ground survey is in."""
+    """Present practice, in which no crew moves until the whole ground survey has ended."""
 
-    def act(self, observation: Observation, mask: Any) -> int:
-        return self._wait if mask[self._wait] else super().act(observation, mask)
+    def act(self, observation: Observation, mask: Mask) -> int:
+        """Wait for as long as that is legal, and then plan as `Mpc` does."""
+        if np.asarray(mask)[self._wait_action]:
+            return self._wait_action
+        return super().act(observation, mask)
 
 
 class Clairvoyant(Mpc):
     """Knows the true repair times from the start, and plays the best plan for them."""
 
     def foresee(self, scenario: Scenario) -> None:
+        """Receive the true times of the episode that is about to be played."""
         self._scenario = scenario
 
-    def act(self, observation: Observation, mask: Any) -> int:
-        if not self._queue:
-            seen = Situation.read(self._problem, self._losses, observation, self._hours)
-            truth = self._scenario
-            self._queue = _actions(
-                replace(seen, repair_h=truth.repair_h, ready_h=truth.survey_end_h)
+    def act(self, observation: Observation, mask: Mask) -> int:
+        """Plan the whole episode at its first step, and follow that plan."""
+        if not self._committed_actions:
+            state = self._read(observation)
+            true_routing = state.routing._replace(
+                repair_h=self._scenario.repair_h, survey_left_h=self._scenario.survey_end_h
             )
-        return self._queue.pop(0)
+            self._committed_actions = _optimal_actions(replace(state, routing=true_routing))
+        return self._committed_actions.pop(0)
 
 
-def no_exact_plan(problem: RepairProblem) -> str | None:
+def why_no_exact_plan(problem: RepairProblem) -> str | None:
+    """The reason why `Clairvoyant` cannot solve a problem, or None if it can."""
     if problem.crews > 1:
         return "the optimum is known only for one crew"
-    if not exact.is_tractable(problem.lines, problem.lines):
-        return f"the optimum is computed for at most {exact.MAX_SETS.bit_length() - 1} lines"
+    if not exact.is_tractable(problem.lines, horizon=problem.lines):
+        return f"the optimum is computed for at most {exact.MAX_LINES_IN_FULL_PLAN} lines"
     return None
 
 
-def _actions(start: Situation) -> list[int]:
-    """The best plan from an episode's start, with a wait for each survey that it sits out."""
-    plan = exact.best_plan(start, MAX_LINES)
-    survey_ends_h = np.unique(start.ready_h)
+def _optimal_actions(initial_state: PlanningState) -> list[int]:
+    """The env's actions for the best plan of a whole episode.
+
+    No line is repaired at the start, so a job's number is also its action.
+    """
+    plan = exact.best_plan(initial_state, horizon=MAX_LINES)
+    survey_ends_h = np.unique(initial_state.routing.survey_left_h)
+    wait_action = 2 * initial_state.line_count
     actions = []
-    for job, free_h, depart_h in zip(plan.jobs, [0.0, *plan.finish_h], plan.depart_h, strict=False):
-        waits = np.count_nonzero((survey_ends_h > free_h) & (survey_ends_h <= depart_h))
-        actions += [2 * len(start.rows)] * waits + [job]
+    free_h = 0.0
+    for job, wait_until_h, finish_h in zip(
+        plan.jobs, plan.wait_until_h, plan.finish_h, strict=True
+    ):
+        # A wait action lasts only until the next survey ends, so a long wait takes several.
+        waits = np.count_nonzero((survey_ends_h > free_h) & (survey_ends_h <= wait_until_h))
+        actions += [wait_action] * waits + [job]
+        free_h = finish_h
     return actions

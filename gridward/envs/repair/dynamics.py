@@ -1,108 +1,96 @@
-"""Crews, clock and cost.
+"""The transitions and the cost of post-storm repair, as a discrete-event simulation.
 
 A step is one decision by a free crew. Action 2k sends it to line k's from end, and 2k + 1 to the
 to end. The last action waits for the next ground survey to finish. Time then runs until a crew is
 free again, or to the end of the last repair once every line has a crew.
 """
 
-from typing import Any
-
 import numpy as np
 
-from gridward.compiled import jit, record_dtype
+from gridward.compiled import jit
 from gridward.envs.dynamics import Dynamics
-from gridward.envs.repair.losses import Losses
-from gridward.envs.repair.problem import MOST_COMPONENTS, RepairProblem
-from gridward.envs.repair.scenario import Scenario, draw_damage
-from gridward.envs.repair.survey import importance_order, schedule_survey
-
-NOBODY = -1
-
-EPISODE = record_dtype(
-    [
-        ("clock_h", float),
-        ("repaired", np.int64),  # a bit per line
-        ("crew", np.int64),  # the one that decides next
-        ("loss_mw", float),
-        ("initial_loss_mw", float),
-    ]
+from gridward.envs.repair.losses import LossModel
+from gridward.envs.repair.observation import (
+    observe_crews_and_status,
+    observe_lines,
+    repaired_sets_to_solve,
+    set_mask_and_fallback,
 )
-LINE = record_dtype(
-    [
-        ("branch", np.int64),
-        ("from_bus", np.int64),
-        ("to_bus", np.int64),
-        ("survey_start_h", float),
-        ("survey_end_h", float),
-        ("drive_h", float),  # along the line, between its components
-        ("repair_h", float),  # the drive included
-        ("crew", np.int64),
-        ("sent_h", float),
-        ("arrived_h", float),
-        ("start_h", float),
-        ("finish_h", float),
-        ("loss_after_mw", float),
-    ]
-)
-COMPONENT = record_dtype(
-    [("position", float), ("reported_h", float), ("expected_h", float), ("true_h", float)]
-)
-CREW = record_dtype([("bus", np.int64), ("line", np.int64), ("free_h", float)])
+from gridward.envs.repair.problem import MAX_COMPONENTS, RepairProblem
+from gridward.envs.repair.scenario import Damage, Scenario, draw_damage
+from gridward.envs.repair.state import COMPONENT, CREW, EPISODE, LINE, NO_CREW, NO_LINE
+from gridward.envs.repair.survey import importance_order, next_survey_end_h, schedule_survey
+from gridward.grid.delivery import LoadDelivery
 
 
 class RepairDynamics(Dynamics[RepairProblem]):
-    """Lines are held in order of importance, which is the order of the observation's rows."""
+    """A batch of repair episodes.
+
+    Lines are held in order of importance, which is the order of the observation's rows.
+
+    Attributes:
+        episodes: An `EPISODE` record for each row of the batch.
+        lines: `LINE` records, by row and damaged line.
+        components: `COMPONENT` records, by row, damaged line and component.
+        crews: `CREW` records, by row and repair crew.
+        loss_model: Gives the unserved load that the episodes are charged for.
+    """
 
     def __init__(self, problem: RepairProblem, size: int) -> None:
         super().__init__(problem, size)
         self.episodes = np.zeros(size, EPISODE)
         self.lines = np.zeros((size, problem.lines), LINE)
-        self.components = np.zeros(
-            (*self.lines.shape, MOST_COMPONENTS[problem.severity]), COMPONENT
-        )
+        max_components = MAX_COMPONENTS[problem.severity]
+        self.components = np.zeros((size, problem.lines, max_components), COMPONENT)
         self.crews = np.zeros((size, problem.crews), CREW)
+        self.loss_model = LossModel.of(problem)
+        # This is `lines["branch"]` as a contiguous array, which the loss model takes.
         self._branches = np.zeros(self.lines.shape, dtype=np.int64)
-        self._losses = Losses.of(problem)
-        # The survey is ranked under plain DC flow, so that a seed is one storm under any model.
-        plain = problem.flow == "dc" and not problem.switching
-        self._ranking = self._losses if plain else Losses(problem, "dc", switching=False)
+        # Lines are always ranked under DC flow without switching, so that a seed gives the same
+        # survey under every flow model.
+        if problem.flow == "dc" and not problem.switching:
+            self._ranking_model = self.loss_model
+        else:
+            self._ranking_model = LossModel(problem, "dc", switching=False)
+        self._crew_at_depot = np.zeros((), CREW)
+        self._crew_at_depot["bus"] = problem.depot_bus
+        self._crew_at_depot["line"] = NO_LINE
 
     def begin(self, rows: np.ndarray) -> None:
-        problem = self.problem
-        damages = [draw_damage(problem, self.random(row)) for row in rows]
-        orders = importance_order(self._ranking, np.array([damage.branch for damage in damages]))
+        """Draw a storm for each of `rows`, plan its survey, and put the crews at the depot."""
+        damages = [draw_damage(self.problem, self.random(row)) for row in rows]
+        branches = np.array([damage.branch for damage in damages])
+        orders = importance_order(self._ranking_model, branches)
         for row, damage, order in zip(rows, damages, orders, strict=True):
-            lines, components = self.lines[row], self.components[row]
-            branch = self._branches[row] = lines["branch"] = damage.branch[order]
-            for name in COMPONENT.names or ():
-                components[name] = getattr(damage, name)[order]
-            lines["from_bus"], lines["to_bus"] = problem.ends[branch].T
-            lines["drive_h"] = problem.length_km[branch] / problem.line_speed_kmh
-            lines["repair_h"] = lines["drive_h"] + components["true_h"].sum(axis=1)
-            lines["crew"] = NOBODY
-            survey_h = problem.length_km / problem.survey_speed_kmh
-            schedule_survey(
-                lines, problem.survey_crews, problem.depot_bus, problem.road_h, survey_h
-            )
-        self.crews[rows] = (problem.depot_bus, NOBODY, 0.0)
+            self._set_up_lines(row, damage, order)
+        self.crews[rows] = self._crew_at_depot
         self.episodes[rows] = 0
-        self._publish(rows)
+        self._update_observations(rows)
 
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        state = (self.episodes, self.lines, self.crews)
-        _dispatch(rows, actions, *state, self.problem.road_h)
-        moving = rows
-        while len(moving := _run_clock(moving, *state, self.cost, self.done)):
-            repaired = self.episodes["repaired"][moving, None]
-            loss_mw = self._losses.each_loss_mw(self._branches[moving], repaired)
-            _record_loss(moving, loss_mw, self.episodes, self.lines)
-        self._publish(rows)
+        """Dispatch each row's deciding crew, and run its clock to the next decision."""
+        _dispatch(rows, actions, self.episodes, self.lines, self.crews, self.problem.road_h)
+        # Each finished repair changes the unserved load, which compiled code cannot ask the loss
+        # model for. So the clock pauses there, and resumes once the new loss is recorded.
+        paused = _run_clock(rows, self.episodes, self.lines, self.crews, self.cost, self.done)
+        while len(paused):
+            repaired = self.episodes["repaired"][paused, None]
+            loss_mw = self.loss_model.batch_loss_mw(self._branches[paused], repaired)
+            _record_loss(paused, loss_mw, self.episodes, self.lines)
+            paused = _run_clock(paused, self.episodes, self.lines, self.crews, self.cost, self.done)
+        self._update_observations(rows)
 
-    def caches(self) -> tuple[Any, ...]:
-        return self._losses.delivery, self._ranking.delivery
+    def caches(self) -> tuple[LoadDelivery, ...]:
+        """The load-delivery solvers, which keep the outages that they have solved."""
+        return self.loss_model.delivery, self._ranking_model.delivery
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        lines, episodes = self.lines[rows], self.episodes[rows]
+        """The initial loss, when the repairs and the survey ended, and how crews spent their time.
+
+        A crew counts as waiting whenever it neither drives nor repairs, until its last repair ends.
+        """
+        lines = self.lines[rows]
+        episodes = self.episodes[rows]
         travel_h = (lines["arrived_h"] - lines["sent_h"]).sum(axis=1)
         busy_h = travel_h + lines["repair_h"].sum(axis=1)
         on_duty_h = sum(
@@ -118,16 +106,43 @@ class RepairDynamics(Dynamics[RepairProblem]):
         }
 
     def scenario(self, row: int) -> Scenario:
+        """The true repair times and the survey's timetable in one episode."""
         lines = self.lines[row]
         return Scenario(lines["repair_h"].copy(), lines["survey_end_h"].copy())
 
-    def _publish(self, rows: np.ndarray) -> None:
-        sets = _present_and_next(rows, self.episodes, self.lines)
-        loss_mw = self._losses.each_loss_mw(self._branches[rows], sets)
-        state = (self.episodes, self.lines, self.crews, self.problem.road_h)
-        seen = (self.seen["status"], self.seen["lines"], self.seen["crews"])
-        _observe(rows, loss_mw, *state, self.components, *seen)
-        _offer(rows, *state, self.mask, self.fallback)
+    def _set_up_lines(self, row: int, damage: Damage, order: np.ndarray) -> None:
+        """Store one storm's damage in the given order of importance, and schedule its survey."""
+        problem = self.problem
+        components = self.components[row]
+        components["position"] = damage.position[order]
+        components["reported_h"] = damage.reported_h[order]
+        components["expected_h"] = damage.expected_h[order]
+        components["true_h"] = damage.true_h[order]
+
+        branches = damage.branch[order]
+        self._branches[row] = branches
+        lines = self.lines[row]
+        lines["branch"] = branches
+        lines["from_bus"], lines["to_bus"] = problem.ends[branches].T
+        lines["drive_h"] = problem.length_km[branches] / problem.line_speed_kmh
+        lines["repair_h"] = lines["drive_h"] + components["true_h"].sum(axis=1)
+        lines["crew"] = NO_CREW
+        survey_h = problem.length_km / problem.survey_speed_kmh
+        schedule_survey(lines, problem.survey_crews, problem.depot_bus, problem.road_h, survey_h)
+
+    def _update_observations(self, rows: np.ndarray) -> None:
+        episodes = self.episodes
+        lines = self.lines
+        crews = self.crews
+        road_h = self.problem.road_h
+        seen = self.seen
+        repaired_sets = repaired_sets_to_solve(rows, episodes, lines)
+        loss_mw = self.loss_model.batch_loss_mw(self._branches[rows], repaired_sets)
+        observe_lines(rows, loss_mw, episodes, lines, self.components, crews, road_h, seen["lines"])
+        observe_crews_and_status(
+            rows, loss_mw, episodes, lines, crews, seen["lines"], seen["crews"], seen["status"]
+        )
+        set_mask_and_fallback(rows, episodes, lines, crews, road_h, self.mask, self.fallback)
 
 
 @jit()
@@ -139,20 +154,26 @@ def _dispatch(
     crews: np.ndarray,
     road_h: np.ndarray,
 ) -> None:
+    """Send each row's deciding crew to its line and fix that job's timetable, or let it wait."""
+    wait_action = 2 * lines.shape[1]
     for row in rows:
         episode = episodes[row]
-        crew = crews[row, episode.crew]
-        k, backwards = divmod(actions[row, 0], 2)
-        if k == lines.shape[1]:
-            crew.free_h = _next_survey_end_h(lines[row], episode.clock_h)
+        crew = crews[row, episode.deciding_crew]
+        if actions[row, 0] == wait_action:
+            crew.free_h = next_survey_end_h(lines[row], episode.clock_h)
             continue
+        k, enters_at_to_end = divmod(actions[row, 0], 2)
         line = lines[row, k]
-        near, far = (line.to_bus, line.from_bus) if backwards else (line.from_bus, line.to_bus)
-        line.crew, line.sent_h = episode.crew, episode.clock_h
-        line.arrived_h = episode.clock_h + road_h[crew.bus, near]
+        entry_bus = line.to_bus if enters_at_to_end else line.from_bus
+        exit_bus = line.from_bus if enters_at_to_end else line.to_bus
+        line.crew = episode.deciding_crew
+        line.sent_h = episode.clock_h
+        line.arrived_h = episode.clock_h + road_h[crew.bus, entry_bus]
         line.start_h = max(line.arrived_h, line.survey_end_h)  # Eq. 10
         line.finish_h = line.start_h + line.repair_h
-        crew.bus, crew.line, crew.free_h = far, k, line.finish_h
+        crew.bus = exit_bus
+        crew.line = k
+        crew.free_h = line.finish_h
 
 
 @jit()
@@ -164,140 +185,54 @@ def _run_clock(
     cost: np.ndarray,
     done: np.ndarray,
 ) -> np.ndarray:
-    """Run to the next decision, but stop at a finished repair. Returns the rows that so stopped."""
-    stopped = np.zeros(len(rows), dtype=np.bool_)
+    """Run each row to its next event, which is a decision or a finished repair, and charge for it.
+
+    A row with no event left is done. Returns the rows whose event was a finished repair.
+    """
+    finished_repair = np.zeros(len(rows), dtype=np.bool_)
     for i, row in enumerate(rows):
         episode = episodes[row]
-        any_waiting = False
-        for line in lines[row]:
-            any_waiting |= line.crew == NOBODY
-        first, first_h = NOBODY, np.inf
-        for c, crew in enumerate(crews[row]):
-            # At one instant, repairs finish before anyone decides.
-            finishing = crew.line != NOBODY
-            sooner = crew.free_h <= first_h if finishing else crew.free_h < first_h
-            if sooner and (finishing or any_waiting):
-                first, first_h = c, crew.free_h
-        if first == NOBODY:
+        next_crew = _crew_of_next_event(lines[row], crews[row])
+        if next_crew == NO_CREW:
             done[row] = True
             continue
-        cost[row] += episode.loss_mw * (first_h - episode.clock_h)  # Eq. 2
-        episode.clock_h, episode.crew = first_h, first
-        crew = crews[row, first]
-        if crew.line != NOBODY:
+        crew = crews[row, next_crew]
+        cost[row] += episode.loss_mw * (crew.free_h - episode.clock_h)  # Eq. 2
+        episode.clock_h = crew.free_h
+        episode.deciding_crew = next_crew
+        if crew.line != NO_LINE:
             episode.repaired |= 1 << crew.line
-            crew.line, stopped[i] = NOBODY, True
-    return rows[stopped]
+            crew.line = NO_LINE
+            finished_repair[i] = True
+    return rows[finished_repair]
+
+
+@jit(inline="always")
+def _crew_of_next_event(lines: np.ndarray, crews: np.ndarray) -> int:
+    """The crew that next finishes a repair or has a line to choose, or NO_CREW if none will."""
+    any_unassigned = False
+    for line in lines:
+        any_unassigned |= line.crew == NO_CREW
+    next_crew = NO_CREW
+    next_h = np.inf
+    for c, crew in enumerate(crews):
+        # A repair wins a tie, so that all repairs of one instant finish before anyone decides.
+        repairing = crew.line != NO_LINE
+        sooner = crew.free_h <= next_h if repairing else crew.free_h < next_h
+        if sooner and (repairing or any_unassigned):
+            next_crew = c
+            next_h = crew.free_h
+    return next_crew
 
 
 @jit()
 def _record_loss(
     rows: np.ndarray, loss_mw: np.ndarray, episodes: np.ndarray, lines: np.ndarray
 ) -> None:
-    for i, row in enumerate(rows):
-        episodes[row].loss_mw = loss_mw[i, 0]
-        for line in lines[row]:
-            if line.crew != NOBODY and line.finish_h == episodes[row].clock_h:
-                line.loss_after_mw = loss_mw[i, 0]
-
-
-@jit()
-def _present_and_next(rows: np.ndarray, episodes: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """Per row: the repaired set, that plus the jobs in hand, and that again plus each line."""
-    sets = np.empty((len(rows), lines.shape[1] + 2), dtype=np.int64)
-    for i, row in enumerate(rows):
-        promised = 0
-        for k, line in enumerate(lines[row]):
-            promised |= (line.crew != NOBODY) << k
-        sets[i, 0], sets[i, 1] = episodes[row].repaired, promised
-        for k in range(lines.shape[1]):
-            sets[i, 2 + k] = promised | 1 << k
-    return sets
-
-
-@jit()
-def _observe(
-    rows: np.ndarray,
-    loss_mw: np.ndarray,
-    episodes: np.ndarray,
-    lines: np.ndarray,
-    crews: np.ndarray,
-    road_h: np.ndarray,
-    components: np.ndarray,
-    seen_status: np.ndarray,
-    seen_lines: np.ndarray,
-    seen_crews: np.ndarray,
-) -> None:
+    """Store `loss_mw[i, 0]` in the episode of `rows[i]`, and in the lines that just finished."""
     for i, row in enumerate(rows):
         episode = episodes[row]
-        clock_h, here = episode.clock_h, crews[row, episode.crew].bus
-        seen_status[row].clock_h = clock_h
-        seen_status[row].loss_mw = episode.loss_mw = loss_mw[i, 0]
-        if not episode.repaired:
-            episode.initial_loss_mw = episode.loss_mw
-
-        for k, line in enumerate(lines[row]):
-            seen = seen_lines[row, k]
-            surveyed = _share_surveyed(line, clock_h)
-            estimate_h = expected_h = line.drive_h  # Eq. 3
-            for part in components[row, k]:
-                inspected = part.position < surveyed
-                estimate_h += part.true_h if inspected else part.reported_h
-                expected_h += part.true_h if inspected else part.expected_h
-            repaired = episode.repaired >> k & 1
-            pending = 1 - repaired
-            seen.branch, seen.waiting, seen.repaired = line.branch, line.crew == NOBODY, repaired
-            seen.gain_mw = loss_mw[i, 1] - loss_mw[i, 2 + k]
-            seen.estimate_h, seen.expected_h = estimate_h * pending, expected_h * pending
-            seen.surveyed, seen.survey_left_h = surveyed, max(line.survey_end_h - clock_h, 0.0)
-            seen.road_from_h = road_h[here, line.from_bus] * pending
-            seen.road_to_h = road_h[here, line.to_bus] * pending
-
-        for c, crew in enumerate(crews[row]):
-            seen, free_h = seen_crews[row, c], crew.free_h
-            if crew.line != NOBODY and lines[row, crew.line].survey_end_h > clock_h:
-                free_h = lines[row, crew.line].start_h + seen_lines[row, crew.line].expected_h
-            seen.deciding, seen.bus, seen.line = c == episode.crew, crew.bus, crew.line
-            seen.busy_h = max(free_h - clock_h, 0.0)
-
-
-@jit()
-def _offer(
-    rows: np.ndarray,
-    episodes: np.ndarray,
-    lines: np.ndarray,
-    crews: np.ndarray,
-    road_h: np.ndarray,
-    mask: np.ndarray,
-    fallback: np.ndarray,
-) -> None:
-    """Set the mask, and the fallback: the most important waiting line, from its nearer end."""
-    wait = 2 * lines.shape[1]
-    for row in rows:
-        here = crews[row, episodes[row].crew].bus
-        fallback[row, 0] = wait
-        for k in range(lines.shape[1] - 1, -1, -1):
-            line = lines[row, k]
-            mask[row, 2 * k] = mask[row, 2 * k + 1] = line.crew == NOBODY
-            if line.crew == NOBODY:
-                fallback[row, 0] = 2 * k + (road_h[here, line.to_bus] < road_h[here, line.from_bus])
-        surveying = _next_survey_end_h(lines[row], episodes[row].clock_h) < np.inf
-        mask[row, wait] = surveying or fallback[row, 0] == wait
-
-
-@jit()
-def _next_survey_end_h(lines: np.ndarray, clock_h: float) -> float:
-    soonest = np.inf
-    for line in lines:
-        if line.survey_end_h > clock_h:
-            soonest = min(soonest, line.survey_end_h)
-    return soonest
-
-
-@jit()
-def _share_surveyed(line: np.record, clock_h: float) -> float:
-    if clock_h >= line.survey_end_h:
-        return 1.0
-    if clock_h <= line.survey_start_h:
-        return 0.0
-    return (clock_h - line.survey_start_h) / (line.survey_end_h - line.survey_start_h)
+        episode.loss_mw = loss_mw[i, 0]
+        for line in lines[row]:
+            if line.crew != NO_CREW and line.finish_h == episode.clock_h:
+                line.loss_after_mw = episode.loss_mw

@@ -1,4 +1,4 @@
-"""The load that stays lost once some of a storm's lines are repaired."""
+"""The load that stays unserved once some of a storm's damaged lines are repaired."""
 
 import numpy as np
 
@@ -6,61 +6,100 @@ from gridward.compiled import jit
 from gridward.envs.repair.problem import RepairProblem
 from gridward.grid.delivery import Flow, LoadDelivery
 
-_TABLE_BUDGET = 2**22  # entries kept, over all storms' switching tables
-_CHUNK = 2**12
+# These limit the cache of switching tables, which has one table for each storm.
+_MAX_CACHED_TABLES = 2**12
+_MAX_CACHED_ENTRIES = 2**22  # over all tables
+_SETS_PER_CHUNK = 2**12  # Solving only so many sets in a call bounds the memory for their outages.
 
 
-class Losses:
-    """Loss of service in MW. Bit k of a repaired set stands for a storm's k-th branch."""
+class LossModel:
+    """Gives the loss of service, in MW, for sets of repaired lines.
+
+    A repaired set is a bit mask, in which bit k stands for the k-th of a storm's damaged branches.
+
+    Args:
+        problem: The problem whose grid is damaged.
+        flow: The power-flow model, `dc` or `lpac`.
+        switching: Whether a repaired line may stay open where that serves more load.
+
+    Attributes:
+        delivery: The solver for the most load that the grid can serve under an outage.
+    """
 
     def __init__(self, problem: RepairProblem, flow: Flow, switching: bool) -> None:
         self.delivery = LoadDelivery(problem.grid, flow)
         self._switching = switching
-        self._tables: dict[bytes, np.ndarray] = {}
+        self._switching_tables: dict[bytes, np.ndarray] = {}
 
     @classmethod
-    def of(cls, problem: RepairProblem) -> "Losses":
-        """The losses that the problem's episodes are charged."""
+    def of(cls, problem: RepairProblem) -> "LossModel":
+        """The model by which the problem's episodes are charged."""
         return cls(problem, problem.flow, problem.switching)
 
     def loss_mw(self, branches: np.ndarray, repaired: np.ndarray) -> np.ndarray:
-        """For one storm's branches, the loss under each of the repaired sets."""
-        flat = repaired.ravel()
-        chunks = np.split(flat, range(_CHUNK, len(flat), _CHUNK))
-        losses = [self.each_loss_mw(branches[None], chunk[None])[0] for chunk in chunks]
-        return np.concatenate(losses).reshape(repaired.shape)
+        """Compute the losses of one storm.
 
-    def each_loss_mw(self, branches: np.ndarray, repaired: np.ndarray) -> np.ndarray:
-        """`loss_mw` for several storms: both arguments have a row per storm."""
-        if self._switching:
-            return np.array([self._table(b)[r] for b, r in zip(branches, repaired, strict=True)])
-        return self._all_closed(branches, repaired)
+        Args:
+            branches: The rows of the grid's branches that the storm damaged.
+            repaired: Repaired sets, in an array of any shape.
 
-    def _all_closed(self, branches: np.ndarray, repaired: np.ndarray) -> np.ndarray:
+        Returns:
+            The unserved load under each set, in the shape of `repaired`.
+        """
+        sets = repaired.ravel()
+        chunks = np.split(sets, range(_SETS_PER_CHUNK, len(sets), _SETS_PER_CHUNK))
+        losses_mw = [self.batch_loss_mw(branches[None], chunk[None])[0] for chunk in chunks]
+        return np.concatenate(losses_mw).reshape(repaired.shape)
+
+    def batch_loss_mw(self, branches: np.ndarray, repaired: np.ndarray) -> np.ndarray:
+        """Compute the losses of several storms at once.
+
+        Args:
+            branches: The damaged branches, with a row for each storm.
+            repaired: Repaired sets, with a row for each storm.
+
+        Returns:
+            The unserved load under each set, in the shape of `repaired`.
+        """
+        if not self._switching:
+            return self._loss_without_switching_mw(branches, repaired)
+        storms = zip(branches, repaired, strict=True)
+        return np.array([self._switching_table(damaged)[sets] for damaged, sets in storms])
+
+    def _loss_without_switching_mw(self, branches: np.ndarray, repaired: np.ndarray) -> np.ndarray:
         grid = self.delivery.grid
-        served = self.delivery.served_each_mw(_outages(branches, repaired, len(grid.branches)))
-        return grid.load_mw - served.reshape(repaired.shape)
+        served_mw = self.delivery.served_each_mw(_outages(branches, repaired, len(grid.branches)))
+        return grid.load_mw - served_mw.reshape(repaired.shape)
 
-    def _table(self, branches: np.ndarray) -> np.ndarray:
-        """Eq. 13: a repaired line may stay open, so a set loses no more than any of its subsets."""
+    def _switching_table(self, branches: np.ndarray) -> np.ndarray:
+        """One storm's loss under every repaired set, indexed by the set's bit mask.
+
+        By Eq. 13 a repaired line may stay open, so a set's loss is the least over its subsets.
+        """
+        tables = self._switching_tables
         key = branches.tobytes()
-        if key not in self._tables:
-            table = self._all_closed(branches[None], np.arange(2 ** len(branches))[None])[0]
-            for bit in range(len(branches)):
-                pairs = table.reshape(-1, 2, 2**bit)
-                np.minimum(pairs[:, 1], pairs[:, 0], out=pairs[:, 1])
-            if len(self._tables) >= min(_TABLE_BUDGET // len(table), 2**12):
-                del self._tables[next(iter(self._tables))]
-            self._tables[key] = table
-        return self._tables[key]
+        if key not in tables:
+            all_sets = np.arange(2 ** len(branches))
+            table = self._loss_without_switching_mw(branches[None], all_sets[None])[0]
+            # Taking the minimum over one line at a time gives the minimum over all subsets.
+            for k in range(len(branches)):
+                without_line, with_line = table.reshape(-1, 2, 2**k).swapaxes(0, 1)
+                np.minimum(with_line, without_line, out=with_line)
+            if len(tables) >= min(_MAX_CACHED_ENTRIES // len(table), _MAX_CACHED_TABLES):
+                oldest = next(iter(tables))
+                del tables[oldest]
+            tables[key] = table
+        return tables[key]
 
 
 @jit()
 def _outages(branches: np.ndarray, repaired: np.ndarray, branch_count: int) -> np.ndarray:
-    storms, sets = repaired.shape
-    out = np.zeros((storms * sets, branch_count), dtype=np.bool_)
-    for storm in range(storms):
-        for s in range(sets):
+    """Flags for the grid's branches that are still out, in a row for each storm and set."""
+    storm_count, set_count = repaired.shape
+    out = np.zeros((storm_count * set_count, branch_count), dtype=np.bool_)
+    for storm in range(storm_count):
+        for s in range(set_count):
             for k in range(branches.shape[1]):
-                out[storm * sets + s, branches[storm, k]] = not repaired[storm, s] >> k & 1
+                is_repaired = (repaired[storm, s] >> k) & 1
+                out[storm * set_count + s, branches[storm, k]] = not is_repaired
     return out

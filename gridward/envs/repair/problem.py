@@ -1,53 +1,103 @@
-"""The parameters of post-storm repair, and the paper's damage tables."""
+"""The parameters and spaces of post-storm repair, and the paper's damage tables."""
 
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from gymnasium import spaces
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 from scipy.spatial.distance import cdist
 
 from gridward.envs.observations import Column, Table
+from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, GridField, Problem, fit_branches, names_or_count
 from gridward.grid.network import Grid
 
-MAX_LINES = 60  # a set of repaired lines is the bits of one integer
-MAX_SWITCHED_LINES = 16  # switching tries every subset of the repaired lines
+MAX_LINES = 60  # A set of repaired lines must fit in the bits of one integer.
+MAX_SWITCHED_LINES = 16  # Switching tries every subset of the repaired lines.
 
-# Table 3: hours for a tower and for a segment, with no, light and heavy damage.
+# Table 3 gives the hours to repair a tower and a segment (rows) at each damage level (columns).
+# The levels are none, light and heavy.
 COMPONENT_HOURS = np.array([[0.0, 2.0, 12.0], [0.0, 1.0, 3.0]])
-# Table 4: the most components hit on one line, and the chance of each damage level.
-MOST_COMPONENTS = {"light": 10, "high": 50}
+# Table 4 gives, by severity, the most affected components on a line and the chance of each level.
+MAX_COMPONENTS = {"light": 10, "high": 50}
 LEVEL_CHANCE = {"light": np.array([0.5, 0.5, 0.0]), "high": np.array([0.0, 0.5, 0.5])}
-# Table 5: the chance that the aerial survey reports each level (column), given the true one (row).
+# Table 5 gives the chance that the aerial survey reports a level (column) for a true one (row).
 REPORT_CHANCE = {
     "perfect": np.eye(3),
     "poor": np.array([[0.5, 0.5, 0.0], [0.3, 0.4, 0.3], [0.0, 0.5, 0.5]]),
 }
-TABLE_2 = ("3-4", "3-18", "14-15", "15-16", "16-17", "16-19", "17-18")
+TABLE_2_LINES = ("3-4", "3-18", "14-15", "15-16", "16-17", "16-19", "17-18")
+_PAPER_BUS_COUNT = 39
+_PAPER_DEPOT = 14  # a bus number
 
 
 class RepairProblem(Problem):
-    """The defaults are the paper's case. `docs/tasks/repair.md` describes each parameter."""
+    """The parameters of post-storm repair. The defaults are the paper's case.
 
-    grid: GridField = Field(default="ieee39")  # type: ignore[assignment]
-    damaged_lines: int | tuple[str, ...] = 7
-    damage_transformers: bool = True
-    severity: Literal["light", "high"] = "light"
-    survey: Literal["poor", "perfect"] = "poor"
-    flow: Literal["dc", "lpac"] = "dc"
-    switching: bool = False
-    crews: Count = Field(default=1, ge=1, le=20)
-    survey_crews: Count = Field(default=3, ge=1, le=MAX_LINES)
-    depot: Count | None = None
-    survey_speed_kmh: float = Field(default=12.0, ge=0.1, le=1000)
-    road_speed_kmh: float = Field(default=50.0, ge=0.1, le=1000)
-    line_speed_kmh: float = Field(default=20.0, ge=0.1, le=1000)
+    Example:
+        >>> problem = RepairProblem(damaged_lines="3-4,16-19")
+        >>> problem.lines, problem.action_space()
+        (2, Discrete(5))
+    """
+
+    grid: GridField = parameter("ieee39", "The grid that the storm damages.")
+    damaged_lines: int | tuple[str, ...] = parameter(
+        7,
+        f"How many random branches each storm damages, up to {MAX_LINES}, or a list of the "
+        "branches that every storm damages, such as `3-4,16-19`.",
+        unit="lines",
+    )
+    damage_transformers: bool = parameter(
+        True, "Whether random damage may fall on branches with a transformer."
+    )
+    severity: Literal["light", "high"] = parameter(
+        "light",
+        "How bad the damage is (Table 4). With `light`, up to 10 components of a line have no or "
+        "light damage. With `high`, up to 50 have light or heavy damage.",
+    )
+    survey: Literal["poor", "perfect"] = parameter(
+        "poor",
+        "How well the aerial survey classifies each component's damage: `poor` or `perfect` "
+        "(Table 5).",
+    )
+    flow: Literal["dc", "lpac"] = parameter(
+        "dc",
+        "The power-flow model for the served load: `dc`, or `lpac`, which is about a thousand "
+        "times slower to solve.",
+    )
+    switching: bool = parameter(
+        False,
+        "Whether a repaired line may stay open if that serves more load (Eq. 13). This allows at "
+        f"most {MAX_SWITCHED_LINES} damaged lines.",
+    )
+    crews: Count = parameter(1, "The number of repair crews.", unit="crews", ge=1, le=20)
+    survey_crews: Count = parameter(
+        3, "The number of ground survey crews.", unit="crews", ge=1, le=MAX_LINES
+    )
+    depot: Count | None = parameter(
+        None,
+        "The bus where all crews start. None means bus 14 on a 39-bus grid that has one, and "
+        "otherwise the most central bus.",
+        unit="bus number",
+    )
+    survey_speed_kmh: float = parameter(
+        12.0, "The speed of a survey crew as it inspects a line.", unit="km/h", ge=0.1, le=1000
+    )
+    road_speed_kmh: float = parameter(
+        50.0, "The speed of every crew on its way to a line.", unit="km/h", ge=0.1, le=1000
+    )
+    line_speed_kmh: float = parameter(
+        20.0,
+        "The speed of a repair crew along the line that it repairs, between components.",
+        unit="km/h",
+        ge=0.1,
+        le=1000,
+    )
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {},
-        "table2": {"damaged_lines": TABLE_2},
+        "table2": {"damaged_lines": TABLE_2_LINES},
         "small": {"grid": "ieee6", "damaged_lines": 4},
         "ranked": {"damaged_lines": 12, "severity": "high"},
         "crews": {"grid": "ieee118", "damaged_lines": 60, "severity": "high", "crews": 3},
@@ -57,23 +107,26 @@ class RepairProblem(Problem):
 
     @classmethod
     def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        """Keep the preset's named lines if `grid` has them all, and otherwise only their number."""
         return {"damaged_lines": fit_branches(preset["damaged_lines"], grid)}
 
     @model_validator(mode="after")
     def _fits_grid(self) -> Self:
         if len(set(self.exposed)) < len(self.exposed):
             raise ValueError("damaged_lines names a branch twice")
-        most = min(len(self.exposed), MAX_LINES) or MAX_LINES
-        if not 1 <= self.lines <= min(most, len(self.exposed)):
+        max_lines = min(len(self.exposed), MAX_LINES)
+        if not 1 <= self.lines <= max_lines:
+            # With no exposed branch, the general limit says more than "1 to 0 lines" would.
+            limit = max_lines or MAX_LINES
             raise ValueError(
-                f"damaged_lines must be 1 to {most} lines on {self.grid.name}, not {self.lines}"
+                f"damaged_lines must be 1 to {limit} lines on {self.grid.name}, not {self.lines}"
             )
         if self.switching and self.lines > MAX_SWITCHED_LINES:
             raise ValueError(f"switching takes at most {MAX_SWITCHED_LINES} damaged lines")
         if self.grid.load_mw <= 0:
             raise ValueError(f"{self.grid.name} has no load to restore")
         if self.depot is not None:
-            self.grid.bus_index(self.depot)
+            self.grid.bus_index(self.depot)  # This raises an error if there is no such bus.
         return self
 
     @cached_property
@@ -83,28 +136,28 @@ class RepairProblem(Problem):
 
     @cached_property
     def exposed(self) -> np.ndarray:
-        """The branches from which a storm takes its `lines`."""
+        """The rows of the grid's branches that a storm can damage."""
         if isinstance(self.damaged_lines, int):
             return np.flatnonzero(self.damage_transformers | ~self.grid.branches.is_transformer)
         return np.sort([self.grid.branch_index(name) for name in self.damaged_lines])
 
     @cached_property
     def depot_bus(self) -> int:
-        """The depot's row: bus 14 on the paper's 39 buses, and the most central bus elsewhere."""
+        """The depot's row in the grid's buses."""
         if self.depot is not None:
             return self.grid.bus_index(self.depot)
-        if len(self.grid.buses) == 39 and 14 in self.grid.buses.number:
-            return self.grid.bus_index(14)
+        if len(self.grid.buses) == _PAPER_BUS_COUNT and _PAPER_DEPOT in self.grid.buses.number:
+            return self.grid.bus_index(_PAPER_DEPOT)
         return int(self.road_h.sum(axis=1).argmin())
 
     @cached_property
     def ends(self) -> np.ndarray:
-        """Each branch's from bus and to bus."""
+        """The rows of each branch's from bus and to bus, in two columns."""
         return np.column_stack([self.grid.branches.from_bus, self.grid.branches.to_bus])
 
     @cached_property
     def road_h(self) -> np.ndarray:
-        """Hours by road between any two buses."""
+        """The hours by road between any two buses. Roads are straight."""
         return cdist(self.grid.positions_km, self.grid.positions_km) / self.road_speed_kmh
 
     @cached_property
@@ -115,16 +168,19 @@ class RepairProblem(Problem):
 
     @cached_property
     def posterior_hours(self) -> np.ndarray:
-        """The mean repair time of a tower and a segment, given each aerial report."""
-        joint = LEVEL_CHANCE[self.severity][:, None] * REPORT_CHANCE[self.survey]
-        return COMPONENT_HOURS @ joint / np.maximum(joint.sum(axis=0), 1e-300)
+        """The mean repair time of a tower and a segment (rows), given each reported level."""
+        joint_chance = LEVEL_CHANCE[self.severity][:, None] * REPORT_CHANCE[self.survey]
+        # The floor avoids dividing zero by zero for a level that is never reported.
+        report_chance = np.maximum(joint_chance.sum(axis=0), 1e-300)
+        return COMPONENT_HOURS @ joint_chance / report_chance
 
     @cached_property
     def typical_job_h(self) -> float:
         """The mean time to drive to a line and repair it."""
         component_h = (COMPONENT_HOURS @ LEVEL_CHANCE[self.severity]).mean()
+        work_h = component_h * MAX_COMPONENTS[self.severity] / 2
         driving_h = self.road_h.mean() + self.length_km.mean() / self.line_speed_kmh
-        return float(component_h * MOST_COMPONENTS[self.severity] / 2 + driving_h)
+        return float(work_h + driving_h)
 
     @cached_property
     def typical_loss_mw(self) -> float:
@@ -133,51 +189,101 @@ class RepairProblem(Problem):
 
     @property
     def cost_scale(self) -> float:
-        return self.typical_loss_mw * self.typical_job_h * max(self.lines / self.crews / 4, 1.0)
+        """The MWh of a typical loss that lasts for a quarter of a crew's jobs, or at least one."""
+        jobs = max(self.lines / self.crews / 4, 1.0)
+        return self.typical_loss_mw * self.typical_job_h * jobs
 
     def action_space(self) -> spaces.Discrete:
+        """An action for each end of each damaged line, and a last one for waiting."""
         return spaces.Discrete(2 * self.lines + 1)
 
     def observation_tables(self) -> dict[str, Table]:
-        load_mw, job_h, road_h = self.grid.load_mw, self.typical_job_h, self.road_h.max()
-        repair_h = MOST_COMPONENTS[self.severity] * COMPONENT_HOURS.max()
-        repair_h += self.length_km.max() / self.line_speed_kmh
-        survey_h = self.lines * (road_h + self.length_km.max() / self.survey_speed_kmh)
-        longest_job_h = survey_h + road_h + repair_h
+        """A row for each damaged line, a row for each repair crew, and one row of status."""
+        load_mw = self.grid.load_mw
+        max_road_h = self.road_h.max()
+        max_length_km = self.length_km.max()
+        max_work_h = MAX_COMPONENTS[self.severity] * COMPONENT_HOURS.max()
+        max_repair_h = max_work_h + max_length_km / self.line_speed_kmh
+        max_survey_h = self.lines * (max_road_h + max_length_km / self.survey_speed_kmh)
+        max_job_h = max_survey_h + max_road_h + max_repair_h
 
-        def hours(high: float) -> Column:
-            return Column(high, scale=2 * job_h)
+        def hours(high: float, description: str) -> Column:
+            return Column(high, scale=2 * self.typical_job_h, unit="h", description=description)
 
-        return {
-            "lines": Table(
+        def flag(description: str) -> Column:
+            return Column(unit="flag", description=description)
+
+        def index(high: int, description: str, low: int = 0) -> Column:
+            return Column(high, low, whole=True, unit="index", description=description)
+
+        line_columns = {
+            "branch": index(len(self.grid.branches), "The line's row in the grid's branches."),
+            "waiting": flag("1 if no crew has been sent to the line yet."),
+            "repaired": flag("1 if its repair has finished."),
+            "gain_mw": Column(
+                high=load_mw,
+                low=-load_mw,
+                scale=self.typical_loss_mw,
+                unit="MW",
+                description="The load that its repair brings back, once the repairs in progress "
+                "are done. It can be negative, and is 0 once a crew has been sent.",
+            ),
+            "estimate_h": hours(
+                max_repair_h,
+                "Its repair time by Eq. 3, with the aerial survey taken as right where the ground "
+                "survey has not been. It includes the drive along the line, and is 0 once the line "
+                "is repaired.",
+            ),
+            "expected_h": hours(
+                max_repair_h,
+                "Like `estimate_h`, but a posterior mean that allows for the aerial survey's "
+                "errors.",
+            ),
+            "surveyed": Column(
+                unit="ratio", description="The share of it that the ground survey has inspected."
+            ),
+            "survey_left_h": hours(max_survey_h, "The time until its ground survey ends."),
+            "road_from_h": hours(
+                max_road_h, "The deciding crew's drive to its from end, or 0 once it is repaired."
+            ),
+            "road_to_h": hours(
+                max_road_h, "The deciding crew's drive to its to end, or 0 once it is repaired."
+            ),
+        }
+        crew_columns = {
+            "deciding": flag("1 for the crew that the next action is for."),
+            "bus": index(
+                len(self.grid.buses),
+                "The row in the grid's buses where the crew is, or where its repair will end.",
+            ),
+            "line": index(
                 self.lines,
-                {
-                    "branch": Column(len(self.grid.branches), whole=True),
-                    "waiting": Column(),
-                    "repaired": Column(),
-                    "gain_mw": Column(load_mw, -load_mw, self.typical_loss_mw),
-                    "estimate_h": hours(repair_h),
-                    "expected_h": hours(repair_h),
-                    "surveyed": Column(),
-                    "survey_left_h": hours(survey_h),
-                    "road_from_h": hours(road_h),
-                    "road_to_h": hours(road_h),
-                },
+                "The row in `lines` that it has been sent to, or -1 if it has no repair in "
+                "progress.",
+                low=-1,
             ),
-            "crews": Table(
-                self.crews,
-                {
-                    "deciding": Column(),
-                    "bus": Column(len(self.grid.buses), whole=True),
-                    "line": Column(self.lines, -1, whole=True),
-                    "busy_h": hours(longest_job_h),
-                },
+            "busy_h": hours(
+                max_job_h,
+                "The time until its repair or its wait ends. This rests on `expected_h` until its "
+                "line's survey has ended, and is then exact.",
             ),
-            "status": Table(
-                None,
-                {
-                    "clock_h": Column(self.lines * longest_job_h, scale=self.lines * job_h),
-                    "loss_mw": Column(load_mw, scale=self.typical_loss_mw),
-                },
+        }
+        status_columns = {
+            "clock_h": Column(
+                self.lines * max_job_h,
+                scale=self.lines * self.typical_job_h,
+                unit="h",
+                description="The time since the episode began.",
             ),
+            "loss_mw": Column(
+                load_mw,
+                scale=self.typical_loss_mw,
+                unit="MW",
+                description="The load that is unserved now.",
+            ),
+        }
+        return {
+            "lines": Table(self.lines, line_columns),
+            "crews": Table(self.crews, crew_columns),
+            "status": Table(None, status_columns),
         }

@@ -1,4 +1,4 @@
-"""The picture: the damaged grid, the load lost so far, and the work on each line."""
+"""Draws a repair episode: the damaged grid, the unserved load, and a Gantt chart of the work."""
 
 from typing import Any
 
@@ -9,86 +9,115 @@ from matplotlib.patches import Patch
 
 from gridward.envs.common import drawing
 from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, RED, SKY
-from gridward.envs.repair.dynamics import NOBODY, RepairDynamics
+from gridward.envs.repair.dynamics import RepairDynamics
+from gridward.envs.repair.state import NO_CREW, NO_LINE
 from gridward.grid.dcflow import energised, islands
 
-_DARK = "#F5B8A0"
+_UNSERVED_COLOUR = "#F5B8A0"
+_DOTTED = (0, (1, 0.8))
+_CREW_MARKER: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "",
+    "markerfacecolor": "none",
+    "markeredgecolor": BLUE,
+    "markeredgewidth": 3,
+}
 
 
 def draw(dynamics: RepairDynamics, row: int, figure: Figure) -> None:
-    episode, lines = dynamics.episodes[row], dynamics.lines[row]
-    repaired = (episode["repaired"] >> np.arange(len(lines)) & 1).astype(bool)
+    """Draw one episode as it stands.
+
+    Args:
+        dynamics: The batch of episodes.
+        row: The episode to draw.
+        figure: An empty figure to draw on.
+    """
+    episode = dynamics.episodes[row]
+    lines = dynamics.lines[row]
+    repaired = ((episode["repaired"] >> np.arange(len(lines))) & 1).astype(bool)
     drawing.headline(
         figure,
         f"Hour {episode['clock_h']:.1f}: {repaired.sum()} of {len(lines)} lines repaired, "
         f"{episode['loss_mw']:,.0f} MW unserved, {dynamics.cost[row]:,.0f} MWh lost so far",
     )
     _draw_map(figure.add_axes((0.01, 0.1, 0.58, 0.83)), dynamics, row, repaired)
-    loss = figure.add_axes((0.68, 0.69, 0.3, 0.2))
-    work = figure.add_axes((0.68, 0.14, 0.3, 0.47), sharex=loss)
-    _draw_loss(loss, episode, lines[repaired])
-    _draw_work(work, dynamics, row)
-    work.set_xlim(0, 1.03 * max(episode["clock_h"], lines["survey_end_h"].max()))
+    loss_axes = figure.add_axes((0.68, 0.69, 0.3, 0.2))
+    gantt_axes = figure.add_axes((0.68, 0.14, 0.3, 0.47), sharex=loss_axes)
+    _draw_loss(loss_axes, episode, lines[repaired])
+    _draw_gantt_chart(gantt_axes, dynamics, row)
+    gantt_axes.set_xlim(0, 1.03 * max(episode["clock_h"], lines["survey_end_h"].max()))
 
 
 def _draw_map(axes: Axes, dynamics: RepairDynamics, row: int, repaired: np.ndarray) -> None:
-    grid, lines = dynamics.problem.grid, dynamics.lines[row]
+    """Draw the grid with its unpowered buses, the state of each damaged line, and the crews."""
+    grid = dynamics.problem.grid
+    lines = dynamics.lines[row]
     out = np.isin(np.arange(len(grid.branches)), lines["branch"][~repaired])
-    drawing.draw_grid(axes, grid, np.where(energised(grid, islands(grid, out)), "white", _DARK))
-    waiting = lines["crew"] == NOBODY
+    powered = energised(grid, islands(grid, out))
+    drawing.draw_grid(axes, grid, np.where(powered, "white", _UNSERVED_COLOUR))
+
+    unassigned = lines["crew"] == NO_CREW
     surveyed = lines["survey_end_h"] <= dynamics.episodes[row]["clock_h"]
-    key = []
-    for label, chosen, colour, dashes in (
-        ("damaged, not yet surveyed", waiting & ~surveyed, RED, (0, (1, 0.8))),
-        ("damaged, surveyed", waiting & surveyed, RED, "solid"),
-        ("crew assigned", ~waiting & ~repaired, BLUE, "solid"),
+    legend = []
+    for label, selected, colour, style in (
+        ("damaged, not yet surveyed", unassigned & ~surveyed, RED, _DOTTED),
+        ("damaged, surveyed", unassigned & surveyed, RED, "solid"),
+        ("crew assigned", ~unassigned & ~repaired, BLUE, "solid"),
         ("repaired", repaired, GREEN, "solid"),
     ):
-        drawing.draw_branches(axes, grid, lines["branch"][chosen], colour, linestyles=dashes)
-        key.append((label, {"color": colour, "linestyle": dashes, "linewidth": 3}))
+        drawing.draw_branches(axes, grid, lines["branch"][selected], colour, linestyles=style)
+        legend.append((label, {"color": colour, "linestyle": style, "linewidth": 3}))
 
+    # A free crew is drawn at its bus, and a busy one at the middle of its line.
     crews = dynamics.crews[row]
     position = drawing.schematic(grid)[crews["bus"]]
-    busy = crews["line"] != NOBODY
-    position[busy] = drawing.branch_segments(grid)[lines["branch"][crews["line"][busy]]].mean(
-        axis=1
-    )
-    ring: dict[str, Any] = {"marker": "o", "linestyle": "", "mfc": "none", "mec": BLUE, "mew": 3}
-    axes.plot(*position.T, ms=26, zorder=6, **ring)
-    key += [
+    busy = crews["line"] != NO_LINE
+    busy_branches = lines["branch"][crews["line"][busy]]
+    position[busy] = drawing.branch_segments(grid)[busy_branches].mean(axis=1)
+    axes.plot(*position.T, markersize=26, zorder=6, **_CREW_MARKER)
+    legend += [
         ("bus with generation", drawing.bus_key(marker="s")),
-        ("bus without power", drawing.bus_key(_DARK)),
-        ("repair crew", {**ring, "ms": 12}),
+        ("bus without power", drawing.bus_key(_UNSERVED_COLOUR)),
+        ("repair crew", {**_CREW_MARKER, "markersize": 12}),
     ]
-    drawing.key_below(axes, key, columns=4)
+    drawing.key_below(axes, legend, columns=4)
 
 
-def _draw_loss(axes: Axes, episode: np.void, finished: np.ndarray) -> None:
-    finished = np.sort(finished, order="finish_h")
-    hours = [0.0, *finished["finish_h"], episode["clock_h"]]
-    loss_mw = [episode["initial_loss_mw"], *finished["loss_after_mw"]]
-    axes.stairs(loss_mw, hours, fill=True, color=_DARK)
-    axes.stairs(loss_mw, hours, baseline=None, color=RED, linewidth=1.5)
+def _draw_loss(axes: Axes, episode: np.void, repaired_lines: np.ndarray) -> None:
+    """Draw the unserved load over time, which steps at the end of each repair."""
+    by_finish = np.sort(repaired_lines, order="finish_h")
+    edges_h = [0.0, *by_finish["finish_h"], episode["clock_h"]]
+    loss_mw = [episode["initial_loss_mw"], *by_finish["loss_after_mw"]]
+    axes.stairs(loss_mw, edges_h, fill=True, color=_UNSERVED_COLOUR)
+    axes.stairs(loss_mw, edges_h, baseline=None, color=RED, linewidth=1.5)
     axes.set(title="Load not served (MW)", ylim=(0, 1.1 * max(*loss_mw, 1.0)))
 
 
-def _draw_work(axes: Axes, dynamics: RepairDynamics, row: int) -> None:
-    lines, clock_h = dynamics.lines[row], dynamics.episodes[row]["clock_h"]
-    sent = lines["crew"] != NOBODY
-    rank, key = np.arange(len(lines)), []
-    for label, chosen, start, end, colour, offset, height in (
-        ("ground survey", slice(None), "survey_start_h", "survey_end_h", SKY, -0.3, 0.2),
-        ("drive", sent, "sent_h", "arrived_h", INK, 0.1, 0.5),
-        ("wait", sent, "arrived_h", "start_h", GREY, 0.1, 0.5),
-        ("repair", sent, "start_h", "finish_h", GREEN, 0.1, 0.5),
+def _draw_gantt_chart(axes: Axes, dynamics: RepairDynamics, row: int) -> None:
+    """Draw a thin bar for each line's survey, and a thick one for its crew's job so far."""
+    lines = dynamics.lines[row]
+    clock_h = dynamics.episodes[row]["clock_h"]
+    ranks = np.arange(len(lines))
+    survey_h = lines["survey_end_h"] - lines["survey_start_h"]
+    axes.barh(ranks - 0.3, survey_h, height=0.2, left=lines["survey_start_h"], color=SKY)
+    legend = [Patch(color=SKY, label="ground survey")]
+
+    assigned = lines["crew"] != NO_CREW
+    for label, start_field, end_field, colour in (
+        ("drive", "sent_h", "arrived_h", INK),
+        ("wait", "arrived_h", "start_h", GREY),
+        ("repair", "start_h", "finish_h", GREEN),
     ):
-        left, right = lines[start][chosen], lines[end][chosen]
-        if chosen is sent:  # what lies ahead would give the true repair time away
-            right = np.maximum(np.minimum(right, clock_h), left)
-        axes.barh(rank[chosen] + offset, right - left, height, left, color=colour)
-        key.append(Patch(color=colour, label=label))
+        start_h = lines[start_field][assigned]
+        # Bars stop at the present, since their ends would reveal the true repair time.
+        end_h = np.maximum(np.minimum(lines[end_field][assigned], clock_h), start_h)
+        axes.barh(ranks[assigned] + 0.1, end_h - start_h, height=0.5, left=start_h, color=colour)
+        legend.append(Patch(color=colour, label=label))
+
     axes.axvline(clock_h, color=INK, linewidth=0.8, linestyle="--")
     names = [dynamics.problem.grid.branch_names[branch] for branch in lines["branch"]]
-    axes.set_yticks(rank, names, size=min(9, 250 / len(lines)))
+    axes.set_yticks(ranks, names, size=min(9, 250 / len(lines)))
     axes.set(title="Lines, by importance", xlabel="Hours", ylim=(len(lines) - 0.4, -0.6))
-    axes.legend(handles=key, ncols=4, loc="upper right", bbox_to_anchor=(1.03, -0.14), fontsize=9)
+    axes.legend(
+        handles=legend, ncols=4, loc="upper right", bbox_to_anchor=(1.03, -0.14), fontsize=9
+    )

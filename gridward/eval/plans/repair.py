@@ -1,19 +1,34 @@
-"""The crews' timetable."""
+"""What `gridward plan repair` prints: the crews' timetable."""
 
 import numpy as np
 
 from gridward.envs.repair.dynamics import RepairDynamics
 from gridward.eval.report import Listing
 
+_FIELD_BY_HEADING = {
+    "Sent (h)": "sent_h",
+    "Arrived (h)": "arrived_h",
+    "Started (h)": "start_h",
+    "Finished (h)": "finish_h",
+    "Then unserved (MW)": "loss_after_mw",
+}
+
 
 def tables(dynamics: RepairDynamics, agent: object) -> list[Listing]:
-    names, hours = (
-        dynamics.problem.grid.branch_names,
-        ["sent_h", "arrived_h", "start_h", "finish_h"],
-    )
-    rows = [
-        [names[line["branch"]], int(line["crew"]) + 1, *line[[*hours, "loss_after_mw"]].tolist()]
-        for line in np.sort(dynamics.lines[0], order="sent_h")
-    ]
-    headings = ("Sent (h)", "Arrived (h)", "Started (h)", "Finished (h)", "Then unserved (MW)")
-    return [Listing("Repairs", {"Line": "", "Crew": ""} | dict.fromkeys(headings, ",.1f"), rows)]
+    """List the repairs of a finished episode.
+
+    Args:
+        dynamics: A batch whose first row has been played to its end.
+        agent: The agent that played it, which this task's table does not need.
+
+    Returns:
+        One table with a row for each repair, in the order in which crews were sent.
+    """
+    branch_names = dynamics.problem.grid.branch_names
+    rows = []
+    for line in np.sort(dynamics.lines[0], order="sent_h"):
+        crew_number = int(line["crew"]) + 1
+        figures = [float(line[field]) for field in _FIELD_BY_HEADING.values()]
+        rows.append([branch_names[line["branch"]], crew_number, *figures])
+    columns = {"Line": "", "Crew": ""} | dict.fromkeys(_FIELD_BY_HEADING, ",.1f")
+    return [Listing("Repairs", columns, rows)]

@@ -1,8 +1,13 @@
-"""The case study of Kottmann, Kyriakidis, Dang and Sansavini (2021)."""
+"""Reproduces the case study of Kottmann, Kyriakidis, Dang and Sansavini (2021).
 
+The paper compares model predictive control (MPC) at horizons 1 to 5 with open-loop planning, which
+waits for the whole survey. Its cost is the integral loss of service (ILOS), in MWh.
+"""
+
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,10 +20,17 @@ from gridward.eval.report import Cell, Listing, Plot, Report
 from gridward.eval.statistics import mean_interval
 from gridward.progress import progress_bar
 
+# This maps an agent, or a quality of the aerial survey, to the cost of each storm.
 Costs = dict[str, np.ndarray]
-SIZES = (7, 12, 15)
-HORIZONS = tuple(f"mpc-{horizon}" for horizon in range(1, 6))
-# The mean gain over open loop, and the cut in the worst case, by lines and horizon.
+
+LINE_COUNTS = (7, 12, 15)
+HORIZONS = range(1, 6)
+MPC_AGENTS = tuple(f"mpc-{horizon}" for horizon in HORIZONS)
+AGENTS = ("open-loop", *MPC_AGENTS)
+SEVERITIES = ("light", "high")
+SURVEYS = ("perfect", "poor")
+# For a number of lines and an agent, the paper gives the mean gain over open loop and the cut in
+# the worst case.
 PUBLISHED_GAINS = {
     (7, "mpc-3"): (0.64, 0.37),
     (12, "mpc-3"): (0.68, 0.51),
@@ -29,77 +41,131 @@ PUBLISHED_GAINS = {
 }
 
 
+class _Results(NamedTuple):
+    """The costs of the three experiments, in MWh."""
+
+    by_line_count: dict[int, Costs]  # of every agent, on random lines
+    by_severity: dict[str, Costs]  # of `mpc-5` under each survey, on the lines of Table 2
+    table_2: Costs  # of `open-loop` and `mpc-5`, on the lines of Table 2
+
+
 def reproduce(quick: bool, progress: bool) -> Report:
-    storms, fixed_storms = (4, 10) if quick else (400, 100)
-    total = len(SIZES) * 6 * storms + 5 * fixed_storms
-    with progress_bar(total, progress) as show:
-        played = 0
+    """Run the paper's experiments.
 
-        def costs(agent: str, count: int, preset: str, **parameters: Any) -> np.ndarray:
-            nonlocal played
-            player, found = Player(make_case("repair", preset, parameters), agent), []
-            for index in range(count):
-                found.append(player.play(0, index).cost)
-                show(played := played + 1, f"repair: {agent}")
-            return np.array(found)
+    Args:
+        quick: Whether to play only a few storms, which checks the code but not the figures.
+        progress: Whether to show a progress bar.
 
-        by_size = {
-            size: {
-                a: costs(a, storms, "paper", damaged_lines=size) for a in ("open-loop", *HORIZONS)
-            }
-            for size in SIZES
-        }
-        by_survey = {
-            severity: {
-                survey: costs("mpc-5", fixed_storms, "table2", severity=severity, survey=survey)
-                for survey in ("perfect", "poor")
-            }
-            for severity in ("light", "high")
-        }
-        fixed = {"open-loop": costs("open-loop", fixed_storms, "table2")}
-        fixed["mpc-5"] = by_survey["light"]["poor"]
-
+    Returns:
+        Tables and plots of our figures beside the published ones.
+    """
+    random_storms = 4 if quick else 400
+    table_2_storms = 10 if quick else 100
+    results = _run_experiments(random_storms, table_2_storms, progress)
     return Report(
         "Post-storm repair: Kottmann et al. (2021) beside ours",
-        f"repair: {storms} storms for each number of lines and {fixed_storms} on the lines of "
-        "Table 2, under DC flow, with light damage and a poor survey unless stated. The paper's "
-        "geography is unpublished and ours is derived, so expect its pattern and not its digits.",
+        f"repair: {random_storms} storms for each number of lines and {table_2_storms} on the "
+        "lines of Table 2, under DC flow, with light damage and a poor survey unless stated. The "
+        "paper's geography is unpublished and ours is derived, so expect its pattern and not its "
+        "digits.",
         [
-            _horizon_table(by_size),
-            Plot("Exceedance of lost energy (Fig. 12)", partial(_exceedance, by_size)),
-            _marginal_table(by_size),
-            Plot("Mean marginal gain (Fig. 13)", partial(_marginal_plot, by_size), height=3),
-            _claims_table(by_size[7], fixed, by_survey),
-            Plot("Table 2's lines, storm by storm (Fig. 8)", partial(_scatter, fixed)),
-            Plot("Perfect against poor aerial survey (Fig. 10)", partial(_surveys, by_survey)),
+            _horizon_table(results),
+            Plot("Exceedance of lost energy (Fig. 12)", partial(_plot_exceedance, results)),
+            _marginal_gain_table(results),
+            Plot("Mean marginal gain (Fig. 13)", partial(_plot_marginal_gain, results), height=3),
+            _claims_table(results),
+            Plot("Table 2's lines, storm by storm (Fig. 8)", partial(_plot_storms, results)),
+            Plot("Perfect against poor aerial survey (Fig. 10)", partial(_plot_surveys, results)),
         ],
     )
 
 
-def gains(costs: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """Eq. 18, for the storms in which it is defined."""
-    return 1 - costs[before > 0] / before[before > 0]
+def gains(costs: np.ndarray, baseline_costs: np.ndarray) -> np.ndarray:
+    """Compute the relative gain of Eq. 18, storm by storm.
+
+    Args:
+        costs: An agent's cost in each storm.
+        baseline_costs: The cost of the agent that it is compared with, in the same storms.
+
+    Returns:
+        `1 - cost / baseline cost`, without the storms in which the baseline costs nothing.
+    """
+    defined = baseline_costs > 0
+    return 1 - costs[defined] / baseline_costs[defined]
 
 
-def _marginal(costs: Costs) -> list[float]:
-    """Eq. 19, for horizons 2 to 5."""
-    return [float(gains(costs[b], costs[a]).mean()) for a, b in pairwise(HORIZONS)]
+def _run_experiments(random_storms: int, table_2_storms: int, progress: bool) -> _Results:
+    random_runs = len(LINE_COUNTS) * len(AGENTS)
+    table_2_runs = len(SEVERITIES) * len(SURVEYS) + 1  # The last run is open loop's.
+    total = random_runs * random_storms + table_2_runs * table_2_storms
+    with progress_bar(total, progress) as show_progress:
+        played = 0
+
+        def play(agent: str, storms: int, preset: str, **parameters: Any) -> np.ndarray:
+            nonlocal played
+            player = Player(make_case("repair", preset, parameters), agent)
+            costs = []
+            for episode in range(storms):
+                costs.append(player.play(0, episode).cost)
+                played += 1
+                show_progress(played, f"repair: {agent}")
+            return np.array(costs)
+
+        by_line_count = {
+            count: {
+                agent: play(agent, random_storms, "paper", damaged_lines=count) for agent in AGENTS
+            }
+            for count in LINE_COUNTS
+        }
+        by_severity = {
+            severity: {
+                survey: play("mpc-5", table_2_storms, "table2", severity=severity, survey=survey)
+                for survey in SURVEYS
+            }
+            for severity in SEVERITIES
+        }
+        table_2 = {
+            "open-loop": play("open-loop", table_2_storms, "table2"),
+            "mpc-5": by_severity["light"]["poor"],
+        }
+    return _Results(by_line_count, by_severity, table_2)
 
 
-def _horizon_table(by_size: dict[int, Costs]) -> Listing:
+def _marginal_gains(costs: Costs) -> list[float]:
+    """The mean gain of each horizon from 2 to 5 over the one before it (Eq. 19)."""
+    return [
+        float(gains(costs[longer], costs[shorter]).mean())
+        for shorter, longer in pairwise(MPC_AGENTS)
+    ]
+
+
+def _horizon_table(results: _Results) -> Listing:
+    """Compare each horizon with open loop, on average and in the worst storm."""
+    percentages = ("Mean gain", "95% interval", "Paper's gain", "Cut in worst case", "Paper's cut")
     rows: list[list[Cell]] = []
-    for size, costs in by_size.items():
-        waiting = costs["open-loop"]
-        rows.append([size, "open-loop", float(waiting.mean()), None, None, None, None, None])
-        for agent in HORIZONS:
-            gain, cut = gains(costs[agent], waiting), 1 - costs[agent].max() / waiting.max()
-            paper_gain, paper_cut = PUBLISHED_GAINS.get((size, agent), (None, None))
-            figures = (float(gain.mean()), mean_interval(gain), paper_gain, float(cut), paper_cut)
-            rows.append([size, agent, float(costs[agent].mean()), *figures])
-    shares = ("Mean gain", "95% interval", "Paper's gain", "Cut in worst case", "Paper's cut")
+    for line_count, costs in results.by_line_count.items():
+        open_loop = costs["open-loop"]
+        blanks = [None] * len(percentages)
+        rows.append([line_count, "open-loop", float(open_loop.mean()), *blanks])
+        for agent in MPC_AGENTS:
+            gain = gains(costs[agent], open_loop)
+            worst_case_cut = 1 - costs[agent].max() / open_loop.max()
+            paper_gain, paper_cut = PUBLISHED_GAINS.get((line_count, agent), (None, None))
+            rows.append(
+                [
+                    line_count,
+                    agent,
+                    float(costs[agent].mean()),
+                    float(gain.mean()),
+                    mean_interval(gain),
+                    paper_gain,
+                    float(worst_case_cut),
+                    paper_cut,
+                ]
+            )
     return Listing(
         "Open loop against MPC",
-        {"Lines": "", "Agent": "", "Mean ILOS (MWh)": ",.0f"} | dict.fromkeys(shares, ".0%"),
+        {"Lines": "", "Agent": "", "Mean ILOS (MWh)": ",.0f"} | dict.fromkeys(percentages, ".0%"),
         rows,
         "A gain is 1 - ILOS / open loop's ILOS, averaged over storms. Nearly all of it is the wait "
         "for the survey that MPC avoids, which depends on the line lengths. The paper's gains for "
@@ -108,43 +174,33 @@ def _horizon_table(by_size: dict[int, Costs]) -> Listing:
     )
 
 
-def _marginal_table(by_size: dict[int, Costs]) -> Listing:
+def _marginal_gain_table(results: _Results) -> Listing:
     return Listing(
         "Mean gain from one more step of horizon (Eq. 19)",
-        {"Lines": ""} | {f"{h - 1} to {h}": ".1%" for h in range(2, 6)},
-        [[size, *_marginal(costs)] for size, costs in by_size.items()],
+        {"Lines": ""} | {f"{shorter} to {longer}": ".1%" for shorter, longer in pairwise(HORIZONS)},
+        [[count, *_marginal_gains(costs)] for count, costs in results.by_line_count.items()],
         "The paper finds under 5% beyond four steps, and larger gains with more lines.",
     )
 
 
-def _claims_table(seven: Costs, fixed: Costs, by_survey: dict[str, Costs]) -> Listing:
-    def excess(costs: Costs, worse: str, better: str, of: Any) -> float:
-        return float(of(costs[worse]) / of(costs[better]) - 1)
-
+def _claims_table(results: _Results) -> Listing:
+    """Put the figures that the paper states in its text beside ours."""
+    mpc_wins = results.table_2["mpc-5"] < results.table_2["open-loop"]
+    seven_lines = results.by_line_count[7]
+    open_loop_excess = _excess(np.max, seven_lines["open-loop"], seven_lines["mpc-5"])
     rows: list[list[Cell]] = [
-        [
-            "Table 2: storms in which MPC wins",
-            0.99,
-            float((fixed["mpc-5"] < fixed["open-loop"]).mean()),
-        ],
-        [
-            "7 lines: open loop's worst case above MPC's",
-            0.73,
-            excess(seven, "open-loop", "mpc-5", np.max),
-        ],
+        ["Table 2: storms in which MPC wins", 0.99, float(mpc_wins.mean())],
+        ["7 lines: open loop's worst case above MPC's", 0.73, open_loop_excess],
     ]
-    for severity, published in (("light", "not significant"), ("high", 0.15)):
-        costs, label = by_survey[severity], f"{severity.capitalize()} damage: poor survey's"
-        rows.append(
-            [
-                f"{label} worst case above perfect's",
-                published,
-                excess(costs, "poor", "perfect", np.max),
-            ]
-        )
-        rows.append(
-            [f"{label} mean above perfect's", None, excess(costs, "poor", "perfect", np.mean)]
-        )
+    published_excess: dict[str, Cell] = {"light": "not significant", "high": 0.15}
+    for severity, costs in results.by_severity.items():
+        label = f"{severity.capitalize()} damage: poor survey's"
+        worst_excess = _excess(np.max, costs["poor"], costs["perfect"])
+        mean_excess = _excess(np.mean, costs["poor"], costs["perfect"])
+        rows += [
+            [f"{label} worst case above perfect's", published_excess[severity], worst_excess],
+            [f"{label} mean above perfect's", None, mean_excess],
+        ]
     return Listing(
         "Waiting, and the quality of the aerial survey",
         {"Figure": "", "Paper": ".0%", "Ours": ".1%"},
@@ -155,37 +211,47 @@ def _claims_table(seven: Costs, fixed: Costs, by_survey: dict[str, Costs]) -> Li
     )
 
 
-def _exceedance(by_size: dict[int, Costs], figure: Figure) -> None:
-    for axes, (size, costs) in zip(
-        figure.subplots(1, 3, sharey=True), by_size.items(), strict=True
-    ):
+def _excess(
+    statistic: Callable[[np.ndarray], float], costs: np.ndarray, baseline_costs: np.ndarray
+) -> float:
+    """The share by which a statistic of `costs` exceeds that of `baseline_costs`."""
+    return float(statistic(costs) / statistic(baseline_costs) - 1)
+
+
+def _plot_exceedance(results: _Results, figure: Figure) -> None:
+    panels = figure.subplots(1, len(LINE_COUNTS), sharey=True)
+    for axes, (line_count, costs) in zip(panels, results.by_line_count.items(), strict=True):
         plots.exceedance(axes, costs, "MWh")
-        axes.set_title(f"{size} lines")
+        axes.set_title(f"{line_count} lines")
         axes.label_outer()
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=len(AGENTS))
 
 
-def _marginal_plot(by_size: dict[int, Costs], figure: Figure) -> None:
+def _plot_marginal_gain(results: _Results, figure: Figure) -> None:
     axes = figure.subplots()
-    for colour, (size, costs) in zip(plots.COLOURS, by_size.items(), strict=False):
-        axes.plot(
-            range(2, 6), 100 * np.array(_marginal(costs)), "o-", color=colour, label=f"{size} lines"
-        )
+    horizons = HORIZONS[1:]
+    for colour, (count, costs) in zip(plots.COLOURS, results.by_line_count.items(), strict=False):
+        gains_percent = 100 * np.array(_marginal_gains(costs))
+        axes.plot(horizons, gains_percent, "o-", color=colour, label=f"{count} lines")
     axes.axhline(5, color=GREY, linestyle="--", label="5%")
-    axes.set(xlabel="Horizon", ylabel="Gain over one step less (%)", xticks=range(2, 6))
+    axes.set(xlabel="Horizon", ylabel="Gain over one step less (%)", xticks=horizons)
     axes.legend()
 
 
-def _scatter(costs: Costs, figure: Figure) -> None:
+def _plot_storms(results: _Results, figure: Figure) -> None:
+    """Plot MPC's cost against open loop's, with a point for each storm."""
     axes = figure.subplots()
-    axes.plot(costs["open-loop"], costs["mpc-5"], "o", color=BLUE, alpha=0.6)
+    axes.plot(results.table_2["open-loop"], results.table_2["mpc-5"], "o", color=BLUE, alpha=0.6)
     axes.axline((0, 0), slope=1, color=GREY, linestyle="--", label="equal cost")
     axes.set(xlabel="open-loop (MWh)", ylabel="mpc-5 (MWh)", ylim=axes.get_xlim())
     axes.legend()
 
 
-def _surveys(by_survey: dict[str, Costs], figure: Figure) -> None:
-    for axes, (severity, costs) in zip(figure.subplots(1, 2), by_survey.items(), strict=True):
+def _plot_surveys(results: _Results, figure: Figure) -> None:
+    """Plot the exceedance of cost under each quality of survey, in a panel for each severity."""
+    panels = figure.subplots(1, len(SEVERITIES))
+    for axes, (severity, costs) in zip(panels, results.by_severity.items(), strict=True):
         plots.exceedance(axes, costs, "MWh")
         axes.set_title(f"{severity.capitalize()} damage")
         axes.legend()
