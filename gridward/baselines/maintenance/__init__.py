@@ -1,4 +1,4 @@
-"""Agents for weekly maintenance."""
+"""The built-in agents for weekly maintenance, under the names that users give them."""
 
 from functools import partial
 

@@ -1,16 +1,20 @@
-"""Every maintenance agent is a table of weeks by states."""
+"""The maintenance rules, and the agent that plays any policy that is given as a table.
+
+A policy is an array of flags, by week and state, that say whether to renew the component.
+"""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from gridward.baselines.maintenance.induction import expected_costs
+from gridward.envs.actions import Mask
 from gridward.envs.maintenance.problem import (
-    FAILED,
-    NOTHING,
-    RENEWAL,
+    IS_BROKEN,
+    NO_ACTION,
+    RENEWAL_ACTION,
     STATES,
+    WORN,
     MaintenanceProblem,
 )
 from gridward.envs.observations import Observation
@@ -19,32 +23,55 @@ PERIOD_WEEKS = 13
 
 
 def run_to_failure(problem: MaintenanceProblem) -> np.ndarray:
-    return np.tile(np.arange(5) >= FAILED, (problem.weeks, 1))
+    """The policy that renews a broken component at once, and never a working one."""
+    return np.tile(IS_BROKEN, (problem.weeks, 1))
 
 
 def periodic(problem: MaintenanceProblem) -> np.ndarray:
+    """The policy that also renews a worn or badly worn component after every `PERIOD_WEEKS`."""
     policy = run_to_failure(problem)
-    policy[PERIOD_WEEKS::PERIOD_WEEKS, 1:] = True
+    policy[PERIOD_WEEKS::PERIOD_WEEKS, WORN:] = True
     return policy
 
 
 class TableAgent:
-    """`actions` has a row per week and a column per state."""
+    """Looks its action up by week and state, and knows its exact expected cost.
+
+    Args:
+        make_policy: Returns the policy for a problem.
+        problem: The problem to play.
+
+    Attributes:
+        actions: The env's action, with a row for each week and a column for each state.
+        expected_costs: The expected cost of an episode from each initial state, in dollars.
+
+    Example:
+        >>> agent = TableAgent(run_to_failure, MaintenanceProblem())
+        >>> agent.actions[0].tolist()
+        [0, 0, 0, 2, 3]
+        >>> round(agent.report()["expected_cost"])
+        10291
+    """
 
     def __init__(
         self, make_policy: Callable[[MaintenanceProblem], np.ndarray], problem: MaintenanceProblem
     ) -> None:
-        self._problem, policy = problem, make_policy(problem)
-        self.actions = np.where(policy, RENEWAL, NOTHING)
+        self._problem = problem
+        policy = make_policy(problem)
+        self.actions = np.where(policy, RENEWAL_ACTION, NO_ACTION)
         self.expected_costs = expected_costs(problem, policy)
 
     def reset(self, seed: int) -> None:
-        """A table has no memory."""
+        """Do nothing, since a table has no memory."""
 
-    def act(self, observation: Observation, mask: Any) -> int:
+    def act(self, observation: Observation, mask: Mask) -> int:
+        """Take the table's action for the observed week and state."""
+        # Indexing with () takes the one record out of an array that has no axes.
         asset = self._problem.decode(observation)["asset"][()]
         state = next(state for state, name in enumerate(STATES) if asset[name])
-        return int(self.actions[-int(asset["weeks_left"]), state])
+        weeks_left = int(asset["weeks_left"])
+        return int(self.actions[-weeks_left, state])
 
     def report(self) -> dict[str, float]:
+        """Report `expected_cost`, the exact mean cost from the problem's initial state."""
         return {"expected_cost": self.expected_costs[self._problem.initial_state - 1]}

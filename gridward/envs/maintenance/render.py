@@ -1,66 +1,96 @@
-"""The picture: the component on its grid, and its states, actions and risks week by week."""
+"""Draws a maintenance episode: the component on its grid, and its states, actions and risks."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridward.envs.common import drawing
-from gridward.envs.common.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY
+from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 from gridward.envs.maintenance.dynamics import MaintenanceDynamics
-from gridward.envs.maintenance.problem import STATES
+from gridward.envs.maintenance.problem import (
+    CORRECTIVE,
+    PREVENTIVE,
+    RESTORATION,
+    STATES,
+    MaintenanceProblem,
+)
 from gridward.grid.downtime import Outage
 
 _STATE_COLOURS = (GREEN, "#C9C93A", ORANGE, RED, PURPLE)
-_LABELS = [f"{number} {name.replace('_', ' ')}" for number, name in enumerate(STATES, 1)]
+_STATE_NAMES = [name.replace("_", " ") for name in STATES]
 
 
 def draw(dynamics: MaintenanceDynamics, row: int, figure: Figure) -> None:
-    problem, step = dynamics.problem, dynamics.episodes[row]["step"]
-    history, name = dynamics.history[: step + 1, row], problem.component_name
-    state = history["state"][-1]
+    """Draw one episode as it stands.
+
+    Args:
+        dynamics: The batch of episodes.
+        row: The episode to draw.
+        figure: An empty figure to draw on.
+    """
+    problem = dynamics.problem
+    step = dynamics.episodes[row]["step"]
+    state = dynamics.episodes[row]["state"]
+    component = problem.component_name
+    if component[0].isdigit():
+        # A branch is named by its buses alone, as in `3-4`.
+        component = f"line {component}"
     drawing.headline(
         figure,
-        f"After {step} of {problem.weeks} weeks: {'line ' * name[0].isdigit()}{name} is "
-        f"{_LABELS[state][2:]}, ${dynamics.cost[row]:,.0f} spent",
+        f"After {step} of {problem.weeks} weeks: {component} is {_STATE_NAMES[state]}, "
+        f"${dynamics.cost[row]:,.0f} spent",
     )
+    _draw_map(figure.add_axes((0.01, 0.12, 0.34, 0.76)), problem, _STATE_COLOURS[state])
 
-    axes, outage = figure.add_axes((0.01, 0.12, 0.34, 0.76)), Outage.of(problem.grid, name)
-    marked = outage.buses.copy()
-    marked[problem.grid.generators.bus[outage.units]] = True
-    drawing.draw_grid(axes, problem.grid, np.where(marked, _STATE_COLOURS[state], "white"))
-    drawing.draw_branches(axes, problem.grid, outage.branches, _STATE_COLOURS[state])
-    key = [("the component", {"color": _STATE_COLOURS[state], "linewidth": 3})]
-    drawing.key_below(axes, [*key, ("bus with generation", drawing.bus_key(marker="s"))], columns=2)
-
-    edges = problem.first_week + np.arange(problem.weeks + 1)
-    states, storms, downtime = drawing.timelines(figure, 0.46, (3, 1, 1), "Week", edges)
-    states.plot(edges[: step + 1], history["state"], color=INK, linewidth=1, drawstyle="steps-post")
-    states.scatter(
-        edges[: step + 1],
-        history["state"],
-        22,
-        [_STATE_COLOURS[s] for s in history["state"]],
-        zorder=3,
+    weeks = problem.first_week + np.arange(problem.weeks + 1)
+    state_axes, storm_axes, downtime_axes = drawing.timelines(
+        figure, 0.46, (3, 1, 1), "Week", weeks
     )
+    _draw_history(state_axes, weeks[: step + 1], dynamics.history[: step + 1, row])
+    storm_axes.stairs(100 * problem.damage_chance, weeks, fill=True, color=SKY)
+    storm_axes.set_title("Chance of hurricane damage (%)")
+    downtime_axes.stairs(problem.downtime_cost / 1000, weeks, fill=True, color=GREY)
+    downtime_axes.set_title("Cost of a week's downtime ($1,000)")
+
+
+def _draw_map(axes: Axes, problem: MaintenanceProblem, colour: str) -> None:
+    """Draw the grid, with all that the component's outage takes out in the given colour."""
+    grid = problem.grid
+    outage = Outage.of(grid, problem.component_name)
+    marked_buses = outage.buses.copy()
+    marked_buses[grid.generators.bus[outage.units]] = True
+    drawing.draw_grid(axes, grid, np.where(marked_buses, colour, "white"))
+    drawing.draw_branches(axes, grid, outage.branches, colour)
+    legend = [
+        ("the component", {"color": colour, "linewidth": 3}),
+        ("bus with generation", drawing.bus_key(marker="s")),
+    ]
+    drawing.key_below(axes, legend, columns=2)
+
+
+def _draw_history(axes: Axes, weeks: np.ndarray, history: np.ndarray) -> None:
+    """Draw the state in each week so far, with a marker around each renewal."""
+    states = history["state"]
+    axes.plot(weeks, states, color=INK, linewidth=1, drawstyle="steps-post")
+    axes.scatter(weeks, states, s=22, c=[_STATE_COLOURS[state] for state in states], zorder=3)
+    actions = history["action"][:-1]  # The present week has no action yet.
     for action, label, marker in (
-        (1, "maintained", "v"),
-        (2, "repaired", "s"),
-        (3, "restored", "D"),
+        (PREVENTIVE, "maintained", "v"),
+        (CORRECTIVE, "repaired", "s"),
+        (RESTORATION, "restored", "D"),
     ):
-        taken = np.flatnonzero(history["action"][:-1] == action)
-        states.plot(
-            edges[taken],
-            history["state"][taken],
+        steps = np.flatnonzero(actions == action)
+        axes.plot(
+            weeks[steps],
+            states[steps],
             marker,
-            ms=11,
-            mfc="none",
-            mec=BLUE,
-            mew=1.5,
+            markersize=11,
+            markerfacecolor="none",
+            markeredgecolor=BLUE,
+            markeredgewidth=1.5,
             label=label,
         )
-    states.set_yticks(range(5), _LABELS)
-    states.set(title="State and actions", ylim=(-0.4, 4.4))
-    drawing.key_above(states)
-    storms.stairs(100 * problem.damage_chance, edges, fill=True, color=SKY)
-    storms.set_title("Chance of hurricane damage (%)")
-    downtime.stairs(problem.downtime_cost / 1000, edges, fill=True, color=drawing.GREY)
-    downtime.set_title("Cost of a week's downtime ($1,000)")
+    labels = [f"{number} {name}" for number, name in enumerate(_STATE_NAMES, start=1)]
+    axes.set_yticks(range(len(STATES)), labels)
+    axes.set(title="State and actions", ylim=(-0.4, 4.4))
+    drawing.key_above(axes)

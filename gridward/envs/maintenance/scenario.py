@@ -1,4 +1,4 @@
-"""What chance decides in a week, whatever the agent has done."""
+"""The random part of a maintenance episode, which is the same whatever the agent does."""
 
 import numpy as np
 
@@ -7,7 +7,17 @@ from gridward.envs.philox import uniforms
 
 
 @jit(inline="always")
-def weekly_luck(keys: np.ndarray, row: int, step: int, damage_chance: float) -> tuple[bool, float]:
-    """Whether a hurricane does damage, and a uniform draw that settles wear in any state."""
-    storm, wear, _, _ = uniforms(keys, row, step)
-    return storm < damage_chance, wear
+def draw_week(keys: np.ndarray, row: int, step: int, damage_chance: float) -> tuple[bool, float]:
+    """Draw one week of one episode.
+
+    Args:
+        keys: The random keys of the batch's episodes.
+        row: The episode.
+        step: The week of the episode, from 0.
+        damage_chance: The chance of hurricane damage in that week.
+
+    Returns:
+        Whether a hurricane does damage, and a uniform number that decides wear in any state.
+    """
+    storm_draw, wear_draw, _, _ = uniforms(keys, row, step)
+    return storm_draw < damage_chance, wear_draw

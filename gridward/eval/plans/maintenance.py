@@ -1,4 +1,4 @@
-"""The policy as in Table 5.1, and the work that it led to."""
+"""What `gridward plan maintenance` prints: the policy as in Table 5.1, and the work done."""
 
 from itertools import groupby
 
@@ -6,18 +6,28 @@ import numpy as np
 
 from gridward.baselines.maintenance.agents import TableAgent
 from gridward.envs.maintenance.dynamics import MaintenanceDynamics
-from gridward.envs.maintenance.problem import ACTIONS
+from gridward.envs.maintenance.problem import ACTIONS, NO_ACTION, STATES
 from gridward.eval.report import Listing
 
 LEGEND = "NA: no action. PM: preventive maintenance. CM: corrective maintenance. RS: restoration."
 
 
 def tables(dynamics: MaintenanceDynamics, agent: object) -> list[Listing]:
-    first_week, history = dynamics.problem.first_week, dynamics.history[:-1, 0].tolist()
+    """List the renewals of a finished episode.
+
+    Args:
+        dynamics: A batch whose first row has been played to its end.
+        agent: The agent that played it.
+
+    Returns:
+        The agent's policy if it is a `TableAgent`, and then a table with a row for each renewal.
+    """
+    first_week = dynamics.problem.first_week
+    history = dynamics.history[:-1, 0]
     rows = [
-        (week, state + 1, ACTIONS[action])
-        for week, (state, action) in enumerate(history, first_week)
-        if action
+        (week, int(entry["state"]) + 1, ACTIONS[entry["action"]])
+        for week, entry in enumerate(history, start=first_week)
+        if entry["action"] != NO_ACTION
     ]
     work = Listing("Work", dict.fromkeys(("Week", "State", "Action"), ""), rows)
     if isinstance(agent, TableAgent):
@@ -26,13 +36,26 @@ def tables(dynamics: MaintenanceDynamics, agent: object) -> list[Listing]:
 
 
 def policy_table(title: str, actions: np.ndarray, first_week: int, note: str) -> Listing:
-    """A row per state, and a column per run of weeks in which no action changes."""
-    columns, week = {}, first_week
-    for by_state, run in groupby(actions.tolist()):
-        last = week + len(list(run)) - 1
-        columns[f"Weeks {week}-{last}" if last > week else f"Week {week}"] = by_state
-        week = last + 1
+    """Lay a policy out as in the thesis's Table 5.1.
+
+    Args:
+        title: The table's title.
+        actions: The env's action, with a row for each week and a column for each state.
+        first_week: The number of the week in the first row.
+        note: The text under the table.
+
+    Returns:
+        A table with a row for each state, and a column for each run of weeks with the same actions.
+    """
+    columns = {}
+    start = first_week
+    for action_by_state, run in groupby(actions.tolist()):
+        end = start + len(list(run)) - 1
+        heading = f"Weeks {start}-{end}" if end > start else f"Week {start}"
+        columns[heading] = [ACTIONS[action] for action in action_by_state]
+        start = end + 1
     rows = [
-        [str(state + 1), *(ACTIONS[each[state]] for each in columns.values())] for state in range(5)
+        [str(state + 1), *(column[state] for column in columns.values())]
+        for state in range(len(STATES))
     ]
     return Listing(title, dict.fromkeys(["State", *columns], ""), rows, note)
