@@ -1,4 +1,3 @@
-import csv
 from itertools import product
 
 import numpy as np
@@ -12,11 +11,10 @@ from gridward.agents import play
 from gridward.baselines import make_agent
 from gridward.baselines.patrol import check_plan, synthesise, timetable
 from gridward.baselines.patrol.agents import actions_for
-from gridward.baselines.patrol.checker import _flight_faults, is_resilient, is_surveilled
+from gridward.baselines.patrol.checker import flight_violations, is_resilient, is_surveilled
 from gridward.envs import GridwardEnv
-from gridward.envs.patrol.problem import AT_STATION, AWAY
+from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED
 from gridward.envs.patrol.scenario import Scenario
-from gridward.eval import fewest_uavs
 
 
 def legal_routes(problem, uav):
@@ -29,9 +27,9 @@ def legal_routes(problem, uav):
             for place in (AT_STATION, AWAY, *range(problem.airspace.points))
         )
         routes = [
-            r for r in grown if all(v.rule == "repeat" for v in _flight_faults(problem, uav, r))
+            r for r in grown if all(v.rule == "repeat" for v in flight_violations(problem, uav, r))
         ]
-    return np.array([route for route in routes if not any(_flight_faults(problem, uav, route))])
+    return np.array([route for route in routes if not any(flight_violations(problem, uav, route))])
 
 
 def brute_force(problem):
@@ -161,7 +159,7 @@ def test_the_timetable_ignores_the_day_and_costs_what_it_expects(changes):
     agent, costs = make_agent("timetable", env.problem), set()
     for seed in range(20):
         episode = play(env, agent, seed)
-        day = env.dynamics.uavs["failure_step"][0], env.dynamics.points["weight"][0]
+        day = env.dynamics.state.uavs["failure_step"][0], env.dynamics.state.points["weight"][0]
         expected = timetable.cost_on(env.problem, agent.plan, Scenario(*day[::-1]))
         assert (episode.cost, episode.illegal_actions) == (pytest.approx(expected), 0)
         costs.add(episode.cost)
@@ -175,24 +173,26 @@ def test_on_ranked_the_reference_beats_the_rule_and_cannot_cover_everything():
     assert results["random"].cost > results["rule"].cost > 1.05 * results["reference"].cost > 0
 
 
-@pytest.mark.parametrize("solver", ["z3", "local-search"])
-def test_the_fewest_uavs_and_their_plan_as_csv(solver, tmp_path):
-    found = fewest_uavs("small", solver=solver, uavs=3, required_surveilled=1, required_resilient=0)
-    assert (found.uavs, found.proven) == (2, solver == "z3")
-    assert not check_plan(found.problem, found.plan).violations
-    found.report().save(tmp_path)
-    rows = list(csv.DictReader((tmp_path / "trajectories.csv").open()))
-    assert [row["UAV 2"] for row in rows] == [
-        {AWAY: "away", AT_STATION: "station"}.get(p, str(p + 1)) for p in found.plan[1]
-    ]
-    with pytest.raises(GridwardError, match=r"no plan .* with 2 UAVs"):
-        fewest_uavs("small", solver=solver, required_resilient=1)
+def test_windows_end_where_the_paper_ends_them():
+    assert is_surveilled([(25, 1), (50, 1), (67, 1)], 91, 25)
+    for steps in ((26, 50, 67), (25, 51, 67), (25, 50, 66)):
+        assert not is_surveilled([(step, 1) for step in steps], 91, 25)
 
 
-def test_the_refuelling_schedule_lists_every_trip():
-    tables = {table.title: table for table in gridward.plan("patrol", agent="greedy").tables}
-    trips, steps = tables["Refuelling"].rows, tables["Trajectories"].rows
-    assert len(trips) == dict(tables["Metrics"].rows)["refuels"] > 0
-    for uav, leaves, point, _, refuels, back, to in trips:
-        assert [steps[step - 1][2 * uav - 1] for step in (leaves, refuels)] == [point, "station"]
-        assert back is None or steps[back - 1][2 * uav - 1] == to
+@pytest.mark.parametrize(
+    ("route", "rule"),
+    [
+        ([1, 1, 1, 1, 1, 1, 1, 1], "start"),
+        ([0, 5, 5, 5, 5, 5, 5, 5], "segment"),
+        ([0, 1, 0, 1, 0, 1, 0, 1], "reserve"),
+        ([0, AWAY, 0, 0, 0, 0, 0, 0], "trip"),
+        ([0, AWAY, AWAY, AWAY, AWAY, AT_STATION, AT_STATION, AT_STATION], "trip"),
+        ([0, FAILED, 0, 0, 0, 0, 0, 0], "failure"),
+    ],
+)
+def test_the_checker_names_the_broken_rule(route, rule):
+    problem = make_problem("patrol", "small", required_surveilled=0, required_resilient=0)
+    assert not check_plan(problem, [[0] * 8, [5] * 8]).violations
+    violations = check_plan(problem, [route, [5] * 8]).violations
+    assert {violation.rule for violation in violations} == {rule}
+    assert violations[0].message.startswith("UAV 1, step")

@@ -14,7 +14,6 @@ from gridward.baselines.patrol import check_plan
 from gridward.baselines.patrol.checker import is_resilient, is_surveilled
 from gridward.envs import ExpectedCost, GridwardEnv, GridwardParallelEnv
 from gridward.envs.patrol.criticality import cluster
-from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED
 from gridward.grid import dc_flow
 
 POINT_3 = [(7, 1), (14, 4), (38, 2), (50, 3), (64, 1), (74, 1)]
@@ -29,15 +28,9 @@ def test_the_case_studys_visit_lists(visits, resilient):
     dynamics = GridwardEnv("patrol").dynamics
     dynamics.reset([0])
     for step in range(2, 92):  # put UAVs down on point 40 at those steps
-        dynamics.uavs["point"] = [[39 if (step, uav) in visits else 0 for uav in range(1, 6)]]
-        dynamics._observe(dynamics.all_rows)
-    assert dynamics.points[0, 39][["surveilled", "resilient"]].tolist() == (1, resilient)
-
-
-def test_windows_end_where_the_paper_ends_them():
-    assert is_surveilled([(25, 1), (50, 1), (67, 1)], 91, 25)
-    for steps in ((26, 50, 67), (25, 51, 67), (25, 50, 66)):
-        assert not is_surveilled([(step, 1) for step in steps], 91, 25)
+        dynamics.state.uavs["point"] = [[39 if (step, uav) in visits else 0 for uav in range(1, 6)]]
+        dynamics._step_without_moving(dynamics.all_rows)
+    assert dynamics.state.points[0, 39][["surveilled", "resilient"]].tolist() == (1, resilient)
 
 
 def test_paper_keeps_what_table_1_gives():
@@ -125,7 +118,7 @@ def test_the_checker_and_the_env_agree(seed, agent, repeat, failure_chance, stat
         play(env, make_agent(agent, env.problem), seed, agent_seed=seed),
         env.dynamics,
     )
-    points, metrics = dynamics.points[0], episode.metrics
+    points, metrics = dynamics.state.points[0], episode.metrics
     verdict = check_plan(env.problem, dynamics.plan[0], points["weight"])
     assert {v.rule for v in verdict.violations} <= {"repeat", "surveillance", "resilience"}
     assert verdict.surveilled == set(np.flatnonzero(points["surveilled"]) + 1)
@@ -134,7 +127,7 @@ def test_the_checker_and_the_env_agree(seed, agent, repeat, failure_chance, stat
         100 * (2 - verdict.surveilled_share - verdict.resilient_share)
     )
     assert metrics["requirements_met"] == (not verdict.violations)
-    assert (episode.illegal_actions, dynamics.fuel.min() >= 0) == (0, True)
+    assert (episode.illegal_actions, dynamics.state.fuel.min() >= 0) == (0, True)
 
     def worst_age(point):
         visited = [
@@ -147,25 +140,6 @@ def test_the_checker_and_the_env_agree(seed, agent, repeat, failure_chance, stat
     assert metrics["worst_resilient_age"] == max(
         (worst_age(p - 1) for p in verdict.resilient), default=0
     )
-
-
-@pytest.mark.parametrize(
-    ("route", "rule"),
-    [
-        ([1, 1, 1, 1, 1, 1, 1, 1], "start"),
-        ([0, 5, 5, 5, 5, 5, 5, 5], "segment"),
-        ([0, 1, 0, 1, 0, 1, 0, 1], "reserve"),
-        ([0, AWAY, 0, 0, 0, 0, 0, 0], "trip"),
-        ([0, AWAY, AWAY, AWAY, AWAY, AT_STATION, AT_STATION, AT_STATION], "trip"),
-        ([0, FAILED, 0, 0, 0, 0, 0, 0], "failure"),
-    ],
-)
-def test_the_checker_names_the_broken_rule(route, rule):
-    problem = make_problem("patrol", "small", required_surveilled=0, required_resilient=0)
-    assert not check_plan(problem, [[0] * 8, [5] * 8]).violations
-    violations = check_plan(problem, [route, [5] * 8]).violations
-    assert {violation.rule for violation in violations} == {rule}
-    assert violations[0].message.startswith("UAV 1, step")
 
 
 def test_points_are_paid_for_as_they_are_lost():

@@ -22,7 +22,7 @@ BASELINES = (
         "optimiser",
         "The paper's SMT model, raising coverage while time remains",
         Z3Agent,
-        too_large,
+        obstacle=too_large,
         default=False,
     ),
     Baseline(
@@ -30,7 +30,7 @@ BASELINES = (
         "optimiser",
         "The same routes in every episode, the best of several annealed once",
         Timetable,
-        episodes_alike,
+        obstacle=episodes_alike,
         default=False,
         stateless=True,
     ),

@@ -1,27 +1,41 @@
-"""The agents that make a plan and fly it."""
+"""The agents that make a plan and then fly it: local search, and Z3."""
 
 from typing import Any
 
 import numpy as np
 
-from gridward.baselines.patrol.annealing import Goal, Search, anneal
+from gridward.baselines.patrol.annealing import Schedule, anneal
 from gridward.baselines.patrol.checker import check_plan
 from gridward.baselines.patrol.greedy import Greedy
-from gridward.baselines.patrol.routes import world_of
+from gridward.baselines.patrol.objective import Goal
+from gridward.baselines.patrol.routes import ROUTE_START, flight_model
 from gridward.baselines.patrol.smt import Synthesis, synthesise
 from gridward.envs.observations import Observation
-from gridward.envs.patrol.problem import AWAY, FUEL_UNITS, PatrolProblem
+from gridward.envs.patrol.problem import AWAY, PatrolProblem
+from gridward.envs.patrol.uavs import FUEL_UNITS
 
 MOVES_PER_UAV_STEP = 2000
+_HIGHEST_COST = 200.0  # when no point is surveilled or resilient
 
 
 def actions_for(problem: PatrolProblem, plan: np.ndarray, step: int, mask: Any) -> np.ndarray:
-    """What each UAV must choose at `step` to follow the plan."""
-    station = problem.airspace.points
-    actions = np.full(len(plan), station)
+    """Find what each UAV must choose to follow a plan.
+
+    Args:
+        problem: The patrol.
+        plan: UAVs by steps, as `check_plan` takes it.
+        step: The current step, counted from 1.
+        mask: For each UAV, an array that flags its legal choices.
+
+    Returns:
+        Each UAV's next place in the plan, if that is a legal point, and otherwise the station.
+    """
+    station_action = problem.airspace.points
+    actions = np.full(len(plan), station_action)
     for u, places in enumerate(plan[:, step:]):
-        legal, arrivals = np.flatnonzero(mask[u][:-1]), places[places != AWAY]
-        if len(arrivals) and arrivals[0] in legal:
+        legal_points = np.flatnonzero(mask[u][:station_action])
+        arrivals = places[places != AWAY]
+        if len(arrivals) and arrivals[0] in legal_points:
             actions[u] = arrivals[0]
     return actions
 
@@ -29,85 +43,111 @@ def actions_for(problem: PatrolProblem, plan: np.ndarray, step: int, mask: Any) 
 class LocalSearch:
     """Anneals all routes at the start, and what is left of them whenever a UAV fails.
 
-    Its budget is a number of moves, so a seed gives the same plan on any machine. With
-    `satisfice`, it stops at the first plan that meets the required scores.
+    Its budget is a number of moves, so a seed gives the same plan on any machine.
+
+    Args:
+        problem: The patrol.
+        satisfice: Whether to stop at the first plan that meets the required scores.
     """
 
     def __init__(self, problem: PatrolProblem, satisfice: bool = False) -> None:
-        self._problem, self._world, self._satisfice = problem, world_of(problem), satisfice
+        self._problem = problem
+        self._model = flight_model(problem)
+        self._satisfice = satisfice
         self.reset(0)
-        idle = np.tile([problem.period, 0, 0, 0], (problem.uav_count, 1))
-        self._anneal(np.zeros((problem.airspace.points, 2)), np.zeros(2), idle, 0)  # loads the code
+        # An empty search loads the compiled code now, so that no episode is timed for that.
+        grounded = np.zeros(problem.uav_count, ROUTE_START)
+        grounded["step"] = problem.period
+        self._anneal(np.zeros((problem.airspace.points, 2)), np.zeros(2), grounded, moves=0)
 
     def reset(self, seed: int) -> None:
-        problem = self._problem
-        self._random, self._failures = np.random.default_rng(seed), -1
-        self._plan = np.full((problem.uav_count, problem.period), AWAY)
+        """Forget the plan, and seed the search."""
+        self._random = np.random.default_rng(seed)
+        self._failures_planned_for: int | None = None
+        self._plan = np.full((self._problem.uav_count, self._problem.period), AWAY)
 
     def act(self, observation: Observation, mask: Any) -> np.ndarray:
+        """Follow the plan, after making a new one if there is none or a UAV has just failed."""
         seen = self._problem.decode(observation)
-        step, failures = int(seen["status"]["step"]), int(seen["uavs"]["failed"].sum())
-        if failures != self._failures:
-            self._replan(seen, step)
-            self._failures = failures
+        step = int(seen["status"]["step"])
+        failures = int(seen["uavs"]["failed"].sum())
+        if failures != self._failures_planned_for:
+            self._replan(seen["points"], seen["uavs"], step)
+            self._failures_planned_for = failures
         return actions_for(self._problem, self._plan, step, mask)
 
-    def _replan(self, seen: dict[str, np.ndarray], step: int) -> None:
-        problem, points, uavs = self._problem, seen["points"], seen["uavs"]
+    def _replan(self, points: np.ndarray, uavs: np.ndarray, step: int) -> None:
+        """Plan all the steps after `step`, for the points that are not yet lost."""
+        problem = self._problem
         failed = uavs["failed"] > 0
-        self._plan[failed, step - 1 :] = AWAY
+        self._plan[failed, step - 1 :] = AWAY  # A UAV that has failed misses this step too.
         self._plan[:, step:] = AWAY
-        fuel = np.rint(uavs["fuel"] * FUEL_UNITS) - problem.fleet.flying * uavs["steps_away"]
-        free = np.where(failed, problem.period, step - 1 + uavs["steps_away"])
-        starts = np.column_stack([free, uavs["point"], uavs["station"], fuel]).astype(np.int64)
+
+        # A UAV that is on a trip starts its new route where and when the trip ends.
+        trip_fuel = problem.fleet.flying * uavs["steps_away"]
+        starts = np.zeros(problem.uav_count, ROUTE_START)
+        starts["step"] = np.where(failed, problem.period, step - 1 + uavs["steps_away"])
+        starts["point"] = uavs["point"]
+        starts["station"] = uavs["station"]
+        starts["fuel"] = np.rint(uavs["fuel"] * FUEL_UNITS) - trip_fuel
+
         weights = np.column_stack(
-            [points["weight"] * points[kind] for kind in ("surveilled", "resilient")]
+            [points["weight"] * points["surveilled"], points["weight"] * points["resilient"]]
         )
         allowance = np.zeros(2)
         if self._satisfice:
             required = np.array(problem.required_weights(points["weight"]))
             weights *= required > 0
             allowance = weights.sum(axis=0) - required
-        moves = MOVES_PER_UAV_STEP * int((problem.period - free).clip(0).sum())
-        self._anneal(weights, allowance, starts, moves)
+        uav_steps_left = int((problem.period - starts["step"]).clip(0).sum())
+        self._anneal(weights, allowance, starts, MOVES_PER_UAV_STEP * uav_steps_left)
 
     def _anneal(
         self, weights: np.ndarray, allowance: np.ndarray, starts: np.ndarray, moves: int
     ) -> None:
         problem = self._problem
         goal = Goal(weights, allowance, problem.tc, problem.tr, problem.k, problem.repeat)
-        search = Search(moves, int(self._random.integers(2**62)))
-        anneal(self._world, goal, starts, self._plan, search)
+        schedule = Schedule(moves, seed=int(self._random.integers(2**62)))
+        anneal(self._model, goal, starts, self._plan, schedule)
 
 
 class Z3Agent:
-    """Flies Z3's plan to the end, whatever fails. With no plan it flies the rule."""
+    """Flies Z3's plan to the end, whichever UAVs fail. If Z3 finds no plan, it flies the rule."""
 
     def __init__(self, problem: PatrolProblem) -> None:
-        self._problem, self._rule = problem, Greedy(problem)
-        self._weights: np.ndarray = np.zeros(0)
+        self._problem = problem
+        self._rule = Greedy(problem)
+        self._weights: np.ndarray = np.zeros(0)  # the criticality that the plan was made for
         self._synthesis: Synthesis
 
     def reset(self, seed: int) -> None:
         """The plan is kept for as long as the weights stay the same."""
 
     def act(self, observation: Observation, mask: Any) -> np.ndarray:
+        """Follow the plan, after asking Z3 for one if the weights are new."""
         seen = self._problem.decode(observation)
         weights = seen["points"]["weight"].astype(np.int64)
         if not np.array_equal(weights, self._weights):
-            self._weights, self._synthesis = weights, synthesise(self._problem, weights)
+            self._synthesis = synthesise(self._problem, weights)
+            self._weights = weights
         if self._synthesis.plan is None:
             return self._rule.act(observation, mask)
         return actions_for(self._problem, self._synthesis.plan, int(seen["status"]["step"]), mask)
 
     def report(self) -> dict[str, float]:
-        """`remaining_gap` is the cost that Z3 neither removed nor proved unavoidable."""
-        found, gap = self._synthesis, 200.0
-        if found.plan is not None:
-            gap = check_plan(self._problem, found.plan, self._weights).cost * (not found.optimal)
-        answers = {answer: float(found.answer == answer) for answer in ("sat", "unsat", "timeout")}
-        return answers | {
-            "answer_seconds": found.seconds,
-            "hit_time_limit": float(not found.optimal),
+        """Z3's metrics. `remaining_gap` is the cost that it neither removed nor proved needed."""
+        synthesis = self._synthesis
+        if synthesis.plan is None:
+            gap = _HIGHEST_COST
+        elif synthesis.optimal:
+            gap = 0.0
+        else:
+            gap = check_plan(self._problem, synthesis.plan, self._weights).cost
+        return {
+            "sat": float(synthesis.answer == "sat"),
+            "unsat": float(synthesis.answer == "unsat"),
+            "timeout": float(synthesis.answer == "timeout"),
+            "answer_seconds": synthesis.seconds,
+            "hit_time_limit": float(not synthesis.optimal),
             "remaining_gap": gap,
         }

@@ -7,14 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, FUEL_UNITS, PatrolProblem
+from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, PatrolProblem
+from gridward.envs.patrol.uavs import FUEL_UNITS
 from gridward.errors import GridwardError
 
-Visits = Sequence[tuple[int, int]]  # (step, UAV)
+Visits = Sequence[tuple[int, int]]  # Each is a step, counted from 1, and a UAV.
 
 
 class Violation(NamedTuple):
-    """`rule` is one of start, segment, reserve, trip, failure, repeat, surveillance, resilience."""
+    """A rule that a plan breaks.
+
+    Attributes:
+        rule: One of `start`, `segment`, `reserve`, `trip`, `failure`, `repeat`, `surveillance` and
+            `resilience`.
+        message: What is wrong, with UAVs, steps and points counted from 1.
+    """
 
     rule: str
     message: str
@@ -22,7 +29,15 @@ class Violation(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
-    """Points count from 1. A plan is good if it has no violations."""
+    """What `check_plan` found.
+
+    Attributes:
+        violations: The rules that the plan breaks. A good plan has none.
+        surveilled: The surveilled points, counted from 1.
+        resilient: The resilient points, counted from 1.
+        surveilled_share: The share of all criticality that is surveilled, from 0 to 1.
+        resilient_share: The share that is resilient.
+    """
 
     violations: list[Violation]
     surveilled: set[int]
@@ -32,23 +47,25 @@ class Verdict:
 
     @property
     def cost(self) -> float:
-        """What the env charges for this coverage."""
+        """What the env charges for this coverage, from 0 to 200."""
         return 100 * (2 - self.surveilled_share - self.resilient_share)
 
 
 def is_surveilled(visits: Visits, period: int, tc: int) -> bool:
-    """Every window of `tc` steps holds a visit."""
-    return all(
-        any(first <= s < first + tc for s, _ in visits) for first in range(1, period - tc + 2)
-    )
+    """Whether every window of `tc` steps holds a visit."""
+    window_starts = range(1, period - tc + 2)
+    return all(any(first <= step < first + tc for step, _ in visits) for first in window_starts)
 
 
 def is_resilient(visits: Visits, period: int, tc: int, tr: int, k: int) -> bool:
-    """It is surveilled, and k + 1 UAVs come within `tr` steps of each visit early enough."""
+    """Whether a point is surveilled, and k + 1 UAVs come within `tr` steps of each visit.
+
+    A visit whose `tr` steps reach beyond the period is not tested.
+    """
     return is_surveilled(visits, period, tc) and all(
-        len({uav for later, uav in visits if s <= later <= s + tr}) > k
-        for s, _ in visits
-        if s + tr <= period
+        len({uav for later, uav in visits if step <= later <= step + tr}) > k
+        for step, _ in visits
+        if step + tr <= period
     )
 
 
@@ -57,111 +74,153 @@ def check_plan(
 ) -> Verdict:
     """Name each rule that a plan breaks, and measure its coverage.
 
-    `plan` is UAVs by steps: a point counted from 0, or -1 on a trip, -2 at a station, -3 failed.
-    `weights` are the points' criticality, by default that at the grid's own loads.
+    Args:
+        problem: The patrol.
+        plan: UAVs by steps. Each entry is a point counted from 0, or -1 on a trip, -2 at a station
+            and -3 after a failure.
+        weights: Each point's criticality. By default, that at the grid's own loads.
+
+    Returns:
+        The violations, and the points and shares of criticality that the plan covers.
+
+    Raises:
+        GridwardError: If the plan has the wrong shape, or an entry that is none of those.
+
+    Example:
+        Two UAVs that only hover break no rule of flight, but cover too little.
+
+        >>> import gridward
+        >>> problem = gridward.make_problem("patrol", "small")
+        >>> verdict = check_plan(problem, [[0] * 8, [5] * 8])
+        >>> sorted(verdict.surveilled)
+        [1, 6]
+        >>> [violation.rule for violation in verdict.violations]
+        ['surveillance', 'resilience']
     """
-    places, shape = np.asarray(plan), (problem.uav_count, problem.period)
-    points = problem.airspace.points
+    places = np.asarray(plan)
+    point_count = problem.airspace.points
     if (
-        places.shape != shape
+        places.shape != (problem.uav_count, problem.period)
         or places.dtype.kind != "i"
         or places.min() < FAILED
-        or places.max() >= points
+        or places.max() >= point_count
     ):
         raise GridwardError(
-            f"A plan is {shape[0]} by {shape[1]} whole numbers from {FAILED} to {points - 1}."
+            f"A plan is {problem.uav_count} by {problem.period} whole numbers from {FAILED} to "
+            f"{point_count - 1}."
         )
-    violations, closed = [], set()
-    for uav, route in enumerate(places.tolist()):
-        broken = list(_flight_faults(problem, uav, route))
+
+    violations = []
+    repeating_uavs = set()
+    for u, route in enumerate(places.tolist()):
+        broken = list(flight_violations(problem, u, route))
         violations += broken
         if not any(violation.rule == "repeat" for violation in broken):
-            closed.add(uav)
+            repeating_uavs.add(u)
 
-    surveilled, resilient = set(), set()
-    for point in range(points):
-        visits = [(int(s) + 1, int(uav)) for uav, s in np.argwhere(places == point)]
-        trials = [(visits, problem.period)]
-        if problem.repeat:  # two turns hold every window that wraps round
-            again = [
-                (s + turn, uav)
-                for s, uav in visits
-                if uav in closed
-                for turn in (0, problem.period)
-            ]
-            trials.append((again, 2 * problem.period))
-        if all(is_surveilled(*trial, problem.tc) for trial in trials):
-            surveilled.add(point + 1)
-        if all(is_resilient(*trial, problem.tc, problem.tr, problem.k) for trial in trials):
-            resilient.add(point + 1)
-
+    surveilled, resilient = _covered_points(problem, places, repeating_uavs)
     weight = np.asarray(problem.weights if weights is None else weights)
-    shares = [
-        float(sum(weight[point - 1] for point in kept) / weight.sum())
-        for kept in (surveilled, resilient)
-    ]
-    required = (problem.required_surveilled, problem.required_resilient)
-    for rule, share, least in zip(("surveillance", "resilience"), shares, required, strict=True):
-        if share < least - 1e-9:
-            violations.append(
-                Violation(rule, f"{share:.1%} of criticality has {rule}, and {least:.1%} must.")
-            )
-    return Verdict(violations, surveilled, resilient, *shares)
+    surveilled_share = float(sum(weight[point - 1] for point in surveilled) / weight.sum())
+    resilient_share = float(sum(weight[point - 1] for point in resilient) / weight.sum())
+    for rule, share, required in (
+        ("surveillance", surveilled_share, problem.required_surveilled),
+        ("resilience", resilient_share, problem.required_resilient),
+    ):
+        if share < required - 1e-9:
+            message = f"{share:.1%} of criticality has {rule}, and {required:.1%} must."
+            violations.append(Violation(rule, message))
+    return Verdict(violations, surveilled, resilient, surveilled_share, resilient_share)
 
 
-def _flight_faults(problem: PatrolProblem, number: int, route: list[int]) -> Iterator[Violation]:
-    space, uav = problem.airspace, problem.uav_list[number]
-    fuel, capacity, flying, hovering = (round(amount * FUEL_UNITS) for amount in uav[1:])
-    initial = fuel
+def _covered_points(
+    problem: PatrolProblem, places: np.ndarray, repeating_uavs: set[int]
+) -> tuple[set[int], set[int]]:
+    """The surveilled points and the resilient points, counted from 1."""
+    surveilled = set()
+    resilient = set()
+    for point in range(problem.airspace.points):
+        visits = [(int(step) + 1, int(u)) for u, step in np.argwhere(places == point)]
+        timelines = [(visits, problem.period)]
+        if problem.repeat:  # Two periods hold every window that wraps round.
+            repeated_visits = [
+                (step + offset, u)
+                for step, u in visits
+                if u in repeating_uavs
+                for offset in (0, problem.period)
+            ]
+            timelines.append((repeated_visits, 2 * problem.period))
+        if all(is_surveilled(each, length, problem.tc) for each, length in timelines):
+            surveilled.add(point + 1)
+        if all(
+            is_resilient(each, length, problem.tc, problem.tr, problem.k)
+            for each, length in timelines
+        ):
+            resilient.add(point + 1)
+    return surveilled, resilient
 
-    def fault(rule: str, step: int, what: str) -> Violation:
-        return Violation(rule, f"UAV {number + 1}, step {step}: {what}.")
 
-    if route[0] != uav.start_point - 1:
-        yield fault("start", 1, f"it must start at point {uav.start_point}")
-    last, since, station = uav.start_point - 1, 1, 0  # where it last was, other than on a trip
+def flight_violations(problem: PatrolProblem, u: int, route: list[int]) -> Iterator[Violation]:
+    """Replay UAV u's row of a plan, and yield each rule of movement or fuel that it breaks."""
+    airspace = problem.airspace
+    uav = problem.uav_list[u]
+    home = uav.start_point - 1
+    initial_fuel = round(uav.fuel * FUEL_UNITS)
+    capacity = round(uav.capacity * FUEL_UNITS)
+    flying = round(uav.flying_cost * FUEL_UNITS)
+    hovering = round(uav.hovering_cost * FUEL_UNITS)
+
+    def violation(rule: str, step: int, what: str) -> Violation:
+        return Violation(rule, f"UAV {u + 1}, step {step}: {what}.")
+
+    if route[0] != home:
+        yield violation("start", 1, f"it must start at point {uav.start_point}")
+    fuel = initial_fuel
+    last_place = home  # where it last was, other than on a trip
+    last_step = 1  # when it was there
+    station = 0  # the last one that it was at
     for step, place in enumerate(route[1:], 2):
-        if last == FAILED or place == FAILED:
+        elapsed = step - last_step
+        if last_place == FAILED or place == FAILED:
             if place != FAILED:
-                yield fault("failure", step, "it flies after failing")
+                yield violation("failure", step, "it flies after failing")
                 return
         elif place == AWAY:
-            longest = (
-                space.trip_steps[station].max()
-                if last == AT_STATION
-                else space.trip_steps[:, last].min()
-            )
-            if step - since == longest:
-                yield fault("trip", step, "it should have arrived by now")
+            if last_place == AT_STATION:
+                longest_trip = airspace.trip_steps[station].max()
+            else:
+                longest_trip = airspace.trip_steps[:, last_place].min()
+            if elapsed == longest_trip:
+                yield violation("trip", step, "it should have arrived by now")
             continue
         elif place == AT_STATION:
-            if last != AT_STATION:
-                station = int(space.trip_steps[:, last].argmin())
-            if step - since != (1 if last == AT_STATION else space.trip_steps[station, last]):
-                yield fault(
-                    "trip", step, f"the way to the station does not take {step - since} steps"
-                )
+            expected_steps = 1
+            if last_place != AT_STATION:
+                station = int(airspace.trip_steps[:, last_place].argmin())
+                expected_steps = airspace.trip_steps[station, last_place]
+            if elapsed != expected_steps:
+                what = f"the way to the station does not take {elapsed} steps"
+                yield violation("trip", step, what)
             fuel = capacity
-        elif last == AT_STATION:
-            if step - since != space.trip_steps[station, place]:
-                yield fault(
-                    "trip",
-                    step,
-                    f"the way back to point {place + 1} does not take {step - since} steps",
-                )
-            fuel -= flying * (step - since)
-        elif step - since > 1:
-            yield fault("trip", step, "it left the lines without reaching a station")
-        elif place == last:
+        elif last_place == AT_STATION:
+            if elapsed != airspace.trip_steps[station, place]:
+                what = f"the way back to point {place + 1} does not take {elapsed} steps"
+                yield violation("trip", step, what)
+            fuel -= flying * elapsed
+        elif elapsed > 1:
+            yield violation("trip", step, "it left the lines without reaching a station")
+        elif place == last_place:
             fuel -= hovering
-        elif place in space.neighbours[last]:
-            fuel -= round(flying * space.climb_ratio[last][space.neighbours[last] == place][0])
+        elif place in airspace.neighbours[last_place]:
+            slot = airspace.neighbours[last_place].tolist().index(place)
+            fuel -= round(flying * airspace.climb_ratio[last_place, slot])
         else:
-            yield fault("segment", step, f"no segment joins points {last + 1} and {place + 1}")
-        if place >= 0 and fuel < flying * space.trip_steps[:, place].min():
-            yield fault("reserve", step, f"{fuel / FUEL_UNITS:g} fuel would not reach a station")
-        last, since = place, step
-    if problem.repeat and (route[-1] != uav.start_point - 1 or fuel < initial):
-        yield fault(
-            "repeat", len(route), "it must end at its starting point with its starting fuel"
-        )
+            what = f"no segment joins points {last_place + 1} and {place + 1}"
+            yield violation("segment", step, what)
+        if place >= 0 and fuel < flying * airspace.trip_steps[:, place].min():
+            what = f"{fuel / FUEL_UNITS:g} fuel would not reach a station"
+            yield violation("reserve", step, what)
+        last_place = place
+        last_step = step
+    if problem.repeat and (route[-1] != home or fuel < initial_fuel):
+        what = "it must end at its starting point with its starting fuel"
+        yield violation("repeat", len(route), what)

@@ -1,4 +1,4 @@
-"""The rule of thumb."""
+"""The greedy rule, which chooses each UAV's move afresh at every step."""
 
 from typing import Any
 
@@ -8,6 +8,10 @@ from gridward.envs.observations import Observation
 from gridward.envs.patrol.problem import PatrolProblem
 
 _DISCOUNT = 0.8  # per step of distance
+_FARTHEST_STEPS = 500.0  # Greater distances count as this, so that the discount never reaches 0.
+# These keep every score above 0, so that a UAV with nothing urgent to do still has a target.
+_LEAST_VALUE = 1e-6
+_LEAST_STALENESS = 0.01
 
 
 class Greedy:
@@ -18,60 +22,81 @@ class Greedy:
     """
 
     def __init__(self, problem: PatrolProblem) -> None:
-        self._problem, self._hops = problem, problem.airspace.hops
+        self._problem = problem
+        self._hops = problem.airspace.hops
 
     def reset(self, seed: int) -> None:
         """The rule has no memory."""
 
     def act(self, observation: Observation, mask: Any) -> np.ndarray:
-        problem, space, seen = (
-            self._problem,
-            self._problem.airspace,
-            self._problem.decode(observation),
-        )
-        points, left = seen["points"], problem.period - int(seen["status"]["step"])
-        slack = problem.tc - points["age"]
-        worth = (
-            points["weight"] * points["surveilled"] * (slack <= left + problem.repeat * problem.tc)
-        )
-        actions = np.full(problem.uav_count, space.points)
+        """Choose for the UAVs in turn, each leaving the points on its way to itself."""
+        problem = self._problem
+        airspace = problem.airspace
+        station_action = airspace.points
+        seen = problem.decode(observation)
+        points = seen["points"]
+        steps_left = problem.period - int(seen["status"]["step"])
+        slack = problem.tc - points["age"]  # the steps until each point is lost
+        horizon = steps_left + problem.tc if problem.repeat else steps_left
+        value = points["weight"] * points["surveilled"] * (slack <= horizon)
+
+        actions = np.full(problem.uav_count, station_action)
         for u, uav in enumerate(seen["uavs"]):
-            here, legal = int(uav["point"]), mask[u][:-1] > 0
+            legal = mask[u][:station_action] > 0
             if not legal.any():
                 continue
-            steps = space.trip_steps[int(uav["station"])] if here < 0 else self._hops[here]
-            # Data is also stale to a UAV that the point needs for its resilience.
-            needed = points["uavs_needed"] * (
-                seen["ages"][f"uav_{u + 1}"] > problem.tr - points["resilience_left"]
+            here = int(uav["point"])
+            at_station = here < 0
+            distance = airspace.trip_steps[int(uav["station"])] if at_station else self._hops[here]
+            score = (
+                (value * (distance <= slack) + _LEAST_VALUE)
+                * (self._staleness(points, seen["ages"][f"uav_{u + 1}"]) + _LEAST_STALENESS)
+                * _DISCOUNT ** np.minimum(distance, _FARTHEST_STEPS)
+                * (distance > 0)
             )
-            staleness = np.maximum(
-                points["age"] / problem.tc,
-                (needed > 0) * (1 - points["resilience_left"] / problem.tr),
-            )
-            appeal = (
-                (worth * (steps <= slack) + 1e-6)
-                * (staleness + 0.01)
-                * _DISCOUNT ** np.minimum(steps, 500.0)
-                * (steps > 0)
-            )
-            target = int((appeal * (legal if here < 0 else 1)).argmax())
-            if here >= 0:
-                worth = worth * (steps.astype(int) + self._hops[target] > steps[target])
-                near = space.neighbours[here][space.neighbours[here] >= 0]
-                target = near[self._hops[near, target].argmin()] if len(near) else here
-            if legal[target]:
-                actions[u] = target
+            if at_station:
+                choice = int((score * legal).argmax())
+            else:
+                target = int(score.argmax())
+                off_the_way = distance.astype(int) + self._hops[target] > distance[target]
+                value = value * off_the_way
+                choice = self._next_hop(here, target)
+            if legal[choice]:
+                actions[u] = choice
             if problem.repeat:
-                actions[u] = self._homeward(u, uav, actions[u], left)
+                actions[u] = self._get_home_in_time(u, uav, actions[u], steps_left)
         return actions
 
-    def _homeward(self, u: int, uav: np.void, action: int, left: int) -> int:
-        """`action`, unless it would leave too little time to get home by way of a station."""
-        space, home = self._problem.airspace, self._problem.fleet.start[u]
-        if uav["point"] < 0 and left == space.trip_steps[int(uav["station"]), home]:
+    def _staleness(self, points: np.ndarray, own_ages: np.ndarray) -> np.ndarray:
+        """The share of the time until each point's deadline that has passed, for one UAV.
+
+        The deadline for resilience counts too, where the point still needs this UAV.
+        """
+        problem = self._problem
+        open_visit_age = problem.tr - points["resilience_left"]
+        needs_this_uav = (points["uavs_needed"] > 0) & (own_ages > open_visit_age)
+        return np.maximum(
+            points["age"] / problem.tc,
+            needs_this_uav * (1 - points["resilience_left"] / problem.tr),
+        )
+
+    def _next_hop(self, here: int, target: int) -> int:
+        """The neighbour that is nearest to `target`, or `here` if it has no neighbours."""
+        slots = self._problem.airspace.neighbours[here]
+        neighbours = slots[slots >= 0]
+        return neighbours[self._hops[neighbours, target].argmin()] if len(neighbours) else here
+
+    def _get_home_in_time(self, u: int, uav: np.void, action: int, steps_left: int) -> int:
+        """Keep `action`, unless it would leave too little time to get home by way of a station."""
+        airspace = self._problem.airspace
+        station_action = airspace.points
+        home = self._problem.fleet.start[u]
+        at_station = uav["point"] < 0
+        if at_station and steps_left == airspace.trip_steps[int(uav["station"]), home]:
             return home
-        if action == space.points:
+        if action == station_action:
             return action
-        there = space.trip_steps[int(uav["station"]), action] if uav["point"] < 0 else 1
-        back = space.reserve_steps[action] + space.trip_steps[space.nearest_station[action], home]
-        return action if there + back <= left else space.points
+        steps_there = airspace.trip_steps[int(uav["station"]), action] if at_station else 1
+        station = airspace.nearest_station[action]
+        steps_home = airspace.reserve_steps[action] + airspace.trip_steps[station, home]
+        return action if steps_there + steps_home <= steps_left else station_action

@@ -1,75 +1,154 @@
-"""The parameters of a patrol. Steps count from 1, as in the paper."""
+"""The parameters of a patrol, and its spaces. Steps count from 1, as in the paper."""
 
 from functools import cached_property
 from math import ceil
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from gymnasium import spaces
 from pydantic import Field, model_validator
 
-from gridward.envs.observations import Column, Table
+from gridward.envs.observations import Table
+from gridward.envs.parameters import parameter
 from gridward.envs.patrol.airspace import PAPER_GRID, Airspace, build_airspace
+from gridward.envs.patrol.columns import (
+    MAX_WEIGHT,
+    age_table,
+    point_table,
+    status_table,
+    uav_table,
+)
 from gridward.envs.patrol.criticality import Criticality
+from gridward.envs.patrol.uavs import Fleet, Uav, build_fleet, default_uavs
 from gridward.envs.problem import Chance, Count, GridField, Problem
 from gridward.grid.network import Grid
 
-MAX_UAVS, MAX_POINTS, MAX_WEIGHT = 32, 8000, 1000
-FUEL_UNITS = 100  # fuel is counted in hundredths, so that every sum is exact
-# A plan is UAVs by steps. Each place is a point, counted from 0, or one of these.
-AWAY, AT_STATION, FAILED = -1, -2, -3
+MAX_UAVS = 32  # The visits to a point at one step are the bits of a 32-bit word.
+MAX_POINTS = 8000
+_SEGMENTS_PER_BRANCH = 3.25  # as in the paper's case
+_BUSES_PER_STATION = 30
 
-
-class Uav(NamedTuple):
-    start_point: int  # counted from 1
-    fuel: float
-    capacity: float
-    flying_cost: float
-    hovering_cost: float
-
-
-# Table I gives the first four.
-PAPER_UAVS = (
-    Uav(10, 1200, 1500, 15, 3),
-    Uav(5, 600, 1200, 12, 3),
-    Uav(14, 300, 1500, 15, 6),
-    Uav(30, 1050, 1500, 12, 3),
-    Uav(1, 900, 1200, 15, 3),
-)
-
-
-class Fleet(NamedTuple):
-    """The UAVs as arrays, with fuel in `FUEL_UNITS`."""
-
-    start: np.ndarray
-    fuel: np.ndarray
-    capacity: np.ndarray
-    flying: np.ndarray
-    hovering: np.ndarray
-    segment_cost: np.ndarray  # UAV, point, neighbour slot
+# A plan is UAVs by steps. Each of its entries is a point, counted from 0, or one of these.
+AWAY = -1  # on a trip to or from a station
+AT_STATION = -2
+FAILED = -3
 
 
 class PatrolProblem(Problem):
-    """The defaults are the paper's case. `docs/tasks/patrol.md` describes each parameter."""
+    """UAVs that keep the data on a grid's lines fresh. The defaults are the paper's case."""
 
-    grid: GridField = Field(default=PAPER_GRID)  # type: ignore[assignment]
-    segments: Count | None = None
-    climb: float = Field(default=0.05, ge=0, le=0.5)
-    stations: Count | tuple[int, ...] | None = None
-    uavs: Count | tuple[Uav, ...] = 5
-    period: Count = Field(default=91, ge=2, le=1000)
-    tc: Count = Field(default=25, ge=2)
-    k: Count = Field(default=2, ge=0, lt=MAX_UAVS)
-    tr: Count = Field(default=45, ge=1)
-    required_surveilled: Chance = 0.8
-    required_resilient: Chance = 0.5
-    repeat: bool = False
-    line_weights: tuple[Annotated[int, Field(ge=1, le=MAX_WEIGHT)], ...] | None = None
-    index_exponent: Count = Field(default=1, ge=1, le=5)
-    cluster_distance: float = Field(default=0.15, ge=0.02, le=1)
-    failure_chance: float = Field(default=0.0, ge=0, le=0.5)
-    load_spread: float = Field(default=0.0, ge=0, le=1)
-    solver_seconds: float = Field(default=600.0, gt=0, le=86_400)
+    grid: GridField = parameter(PAPER_GRID, "The grid whose lines are patrolled.")
+    segments: Count | None = parameter(
+        None,
+        "The segments of all lines together, each of which takes one step to fly. Every branch "
+        "needs one, and they may make up to 8,000 points. None gives 3.25 per branch.",
+        unit="segments",
+    )
+    climb: float = parameter(
+        0.05,
+        "The terrain's roughness, where 0 is flat. Heights lie within this of zero, and a segment "
+        "multiplies the flying cost by e to the power of the height gained.",
+        unit="log ratio",
+        ge=0,
+        le=0.5,
+    )
+    stations: Count | tuple[int, ...] | None = parameter(
+        None,
+        "The number of refuelling stations, which are then sited to keep trips short, or a list "
+        "of the buses that they stand beside. None gives one per 30 buses, rounded up.",
+        unit="stations",
+    )
+    uavs: Count | tuple[Uav, ...] = parameter(
+        5,
+        "Up to 32 UAVs. A number takes the paper's five in turn. A list gives each as (start "
+        "point, fuel, capacity, flying cost, hovering cost), with points counted from 1 and costs "
+        "in fuel per step.",
+        unit="UAVs",
+    )
+    period: Count = parameter(
+        91,
+        "The length of the patrol, the paper's S. The starting points are step 1.",
+        unit="steps",
+        ge=2,
+        le=1000,
+    )
+    tc: Count = parameter(
+        25,
+        "A point is surveilled if every window of this many steps holds a visit. It may not "
+        "exceed `period`.",
+        unit="steps",
+        ge=2,
+    )
+    k: Count = parameter(
+        2,
+        "The losses that a resilient point withstands: k + 1 different UAVs must visit it within "
+        "`tr` steps of each visit.",
+        unit="UAVs",
+        ge=0,
+        lt=MAX_UAVS,
+    )
+    tr: Count = parameter(
+        45,
+        "The time after each visit within which a resilient point sees k + 1 different UAVs, "
+        "counting the one that made the visit. It must be less than `period`.",
+        unit="steps",
+        ge=1,
+    )
+    required_surveilled: Chance = parameter(
+        0.8,
+        "The share of criticality that must be surveilled, for `requirements_met`, `z3` and "
+        "`fewest-uavs`. The cost does not depend on it.",
+        unit="share",
+    )
+    required_resilient: Chance = parameter(
+        0.5, "Likewise, the share of criticality that must be resilient.", unit="share"
+    )
+    repeat: bool = parameter(
+        False,
+        "Whether the plan must be fit to repeat (section III-G), so that windows wrap round the "
+        "end. A UAV counts in those only if it ends at its start with at least its starting fuel, "
+        "and the requirements need all to.",
+    )
+    line_weights: tuple[Annotated[int, Field(ge=1, le=MAX_WEIGHT)], ...] | None = parameter(
+        None,
+        "Your own criticality for each branch, from 1 to 1,000, with `load_spread` at 0. None "
+        "takes the levels of the N-1 performance index.",
+        unit="weight",
+    )
+    index_exponent: Count = parameter(
+        1,
+        "The paper's n: a line's performance index sums every line's loading after its loss, to "
+        "the power 2n.",
+        unit="exponent",
+        ge=1,
+        le=5,
+    )
+    cluster_distance: float = parameter(
+        0.15,
+        "The paper's D: how far a line's performance index may lie from the mean of its level, as "
+        "a share of the index's range.",
+        unit="share",
+        ge=0.02,
+        le=1,
+    )
+    failure_chance: float = parameter(
+        0.0,
+        "The chance, for each UAV at each step after the first, that it fails for good.",
+        unit="probability",
+        ge=0,
+        le=0.5,
+    )
+    load_spread: float = parameter(
+        0.0,
+        "The standard deviation of each bus's log load between episodes, which varies the lines' "
+        "criticality.",
+        unit="log ratio",
+        ge=0,
+        le=1,
+    )
+    solver_seconds: float = parameter(
+        600.0, "Z3's time limit for one plan.", unit="s", gt=0, le=86_400
+    )
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "paper": {},
@@ -104,15 +183,17 @@ class PatrolProblem(Problem):
 
     @classmethod
     def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        """Let the segments follow the grid, and keep only the number of the preset's UAVs."""
         uavs = preset["uavs"]
         return {"segments": None, "uavs": uavs if isinstance(uavs, int) else len(uavs)}
 
     @model_validator(mode="after")
     def _can_be_flown(self) -> Self:
-        lines, buses = len(self.grid.branches), len(self.grid.buses)
-        if not lines <= self.segment_count <= MAX_POINTS + lines - buses:
+        lines = len(self.grid.branches)
+        buses = len(self.grid.buses)
+        if not lines <= self.segment_count <= self._most_segments:
             raise ValueError(
-                f"segments must be {lines} to {MAX_POINTS + lines - buses} on {self.grid.name}"
+                f"segments must be {lines} to {self._most_segments} on {self.grid.name}"
             )
         if self.line_weights is not None and (len(self.line_weights) != lines or self.load_spread):
             raise ValueError(
@@ -126,65 +207,62 @@ class PatrolProblem(Problem):
         if stations is not None and not 1 <= stations <= buses:
             raise ValueError(f"stations must be 1 to {buses}, not {stations}")
         for number, uav in enumerate(self.uav_list, 1):
-            if not 1 <= uav.start_point <= self.airspace.points:
-                raise ValueError(
-                    f"UAV {number} must start at a point from 1 to {self.airspace.points}"
-                )
-            if not (0.01 <= uav.flying_cost <= 1e4 and 0 <= uav.hovering_cost <= 1e4):
-                raise ValueError(
-                    f"UAV {number}'s flying cost must be 0.01 to 10,000, and its hovering "
-                    "cost 0 to 10,000"
-                )
-            reserve = uav.flying_cost * self.airspace.reserve_steps[uav.start_point - 1]
-            if not reserve <= uav.fuel <= uav.capacity <= 50_000:
-                raise ValueError(
-                    f"UAV {number} needs {reserve:g} fuel to reach a station. Its fuel "
-                    "must be from "
-                    "that to its capacity, which is at most 50,000"
-                )
+            self._check_uav(number, uav)
         return self
+
+    def _check_uav(self, number: int, uav: Uav) -> None:
+        if not 1 <= uav.start_point <= self.airspace.points:
+            raise ValueError(f"UAV {number} must start at a point from 1 to {self.airspace.points}")
+        if not (0.01 <= uav.flying_cost <= 1e4 and 0 <= uav.hovering_cost <= 1e4):
+            raise ValueError(
+                f"UAV {number}'s flying cost must be 0.01 to 10,000, and its hovering "
+                "cost 0 to 10,000"
+            )
+        reserve = uav.flying_cost * self.airspace.reserve_steps[uav.start_point - 1]
+        if not reserve <= uav.fuel <= uav.capacity <= 50_000:
+            raise ValueError(
+                f"UAV {number} needs {reserve:g} fuel to reach a station. Its fuel must be from "
+                "that to its capacity, which is at most 50,000"
+            )
+
+    @property
+    def _most_segments(self) -> int:
+        # The points are the buses, and one more for each segment beyond a line's first.
+        return MAX_POINTS + len(self.grid.branches) - len(self.grid.buses)
 
     @property
     def segment_count(self) -> int:
-        lines, buses = len(self.grid.branches), len(self.grid.buses)
-        usual = min(round(3.25 * lines), MAX_POINTS + lines - buses)
-        return usual if self.segments is None else self.segments
+        """`segments`, or its default on this grid."""
+        if self.segments is not None:
+            return self.segments
+        return min(round(_SEGMENTS_PER_BRANCH * len(self.grid.branches)), self._most_segments)
 
     @property
     def uav_count(self) -> int:
+        """The number of UAVs, whether `uavs` is a number or a list."""
         return self.uavs if isinstance(self.uavs, int) else len(self.uavs)
 
     @cached_property
     def airspace(self) -> Airspace:
-        stations = self.stations or ceil(len(self.grid.buses) / 30)
+        """The points, segments and stations."""
+        stations = self.stations or ceil(len(self.grid.buses) / _BUSES_PER_STATION)
         return build_airspace(self.grid, self.segment_count, self.climb, stations)
 
     @cached_property
     def uav_list(self) -> tuple[Uav, ...]:
-        """A number of UAVs takes the paper's five in turn, each starting far from the others."""
-        if not isinstance(self.uavs, int):
-            return self.uavs
-        space = self.airspace
-        known = self.grid.name == PAPER_GRID and space.points >= 30
-        starts = [uav.start_point - 1 for uav in PAPER_UAVS] if known else [int(space.stations[0])]
-        while len(starts) < self.uavs:
-            starts.append(int(space.hops[starts].min(axis=0).argmax()))
-        fleet = []
-        for number, start in enumerate(starts[: self.uavs]):
-            uav = PAPER_UAVS[number % len(PAPER_UAVS)]
-            fuel = max(uav.fuel, uav.flying_cost * int(space.reserve_steps[start]))
-            fleet.append(uav._replace(start_point=start + 1, fuel=fuel))
-        return tuple(fleet)
+        """The UAVs one by one, whether `uavs` is a number or a list."""
+        if isinstance(self.uavs, int):
+            return default_uavs(self.uavs, self.airspace, self.grid.name == PAPER_GRID)
+        return self.uavs
 
     @cached_property
     def fleet(self) -> Fleet:
-        start, *fuels = np.array(self.uav_list, dtype=float).T
-        fuel, capacity, flying, hovering = np.rint(FUEL_UNITS * np.array(fuels)).astype(np.int64)
-        segment_cost = np.rint(flying[:, None, None] * self.airspace.climb_ratio).astype(np.int64)
-        return Fleet(start.astype(np.int64) - 1, fuel, capacity, flying, hovering, segment_cost)
+        """The UAVs as arrays, with points counted from 0 and fuel in hundredths."""
+        return build_fleet(self.uav_list, self.airspace)
 
     @cached_property
     def criticality(self) -> Criticality:
+        """What ranks the lines for any loads."""
         return Criticality(self.grid, self.index_exponent, self.cluster_distance)
 
     @cached_property
@@ -193,44 +271,32 @@ class PatrolProblem(Problem):
         return self.airspace.weights(np.array(self.line_weights or self.criticality.levels()))
 
     def required_weights(self, weights: np.ndarray) -> tuple[int, int]:
-        """The least criticality that must be surveilled, and resilient."""
+        """Turn the required shares into whole weights.
+
+        Args:
+            weights: Each point's criticality.
+
+        Returns:
+            The least criticality that must be surveilled, and the least that must be resilient.
+        """
         total = int(weights.sum())
-        return ceil(self.required_surveilled * total - 1e-9), ceil(
-            self.required_resilient * total - 1e-9
-        )
+        tolerance = 1e-9  # A product that should be whole must not be rounded up to the next.
+        surveilled = ceil(self.required_surveilled * total - tolerance)
+        resilient = ceil(self.required_resilient * total - tolerance)
+        return surveilled, resilient
 
     @property
     def cost_scale(self) -> float:
         return 20.0
 
     def action_space(self) -> spaces.MultiDiscrete:
+        """Each UAV chooses a point, or the station, which is the last choice."""
         return spaces.MultiDiscrete([self.airspace.points + 1] * self.uav_count)
 
     def observation_tables(self) -> dict[str, Table]:
-        space, age = self.airspace, Column(self.period, scale=self.tc, whole=True)
-        points = {
-            "weight": Column(MAX_WEIGHT, scale=int(self.weights.max()), whole=True),
-            "surveilled": Column(),
-            "resilient": Column(),
-            "age": age,
-            "uavs_needed": Column(self.k + 1, whole=True),
-            "resilience_left": Column(self.tr, whole=True),
-        }
-        most_fuel = max(uav.capacity for uav in self.uav_list)
-        uavs = {
-            "point": Column(space.points, -1, whole=True),
-            "station": Column(len(space.stations), -1, whole=True),
-            "steps_away": Column(space.trip_steps.max(), whole=True),
-            "failed": Column(),
-            "fuel": Column(most_fuel + 0.01),
-            "x": Column(space.position[:, 0].max() + 1e-3),
-            "y": Column(space.position[:, 1].max() + 1e-3),
-        }
         return {
-            "points": Table(space.points, points),
-            "ages": Table(
-                space.points, {f"uav_{number + 1}": age for number in range(self.uav_count)}
-            ),
-            "uavs": Table(self.uav_count, uavs),
-            "status": Table(None, {"step": Column(self.period, whole=True)}),
+            "points": point_table(self.weights, self.period, self.tc, self.tr, self.k),
+            "ages": age_table(self.airspace.points, self.uav_count, self.period, self.tc),
+            "uavs": uav_table(self.uav_list, self.airspace),
+            "status": status_table(self.period),
         }

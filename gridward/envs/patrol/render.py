@@ -1,70 +1,68 @@
-"""The picture: UAVs and the age of each point's data on the grid, with fuel and coverage beside."""
+"""The picture of a patrol: the UAVs and the age of each point's data on a map, and fuel beside."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from gridward.envs.common import drawing
 from gridward.envs.common.drawing import BLUE, GREY, INK, RED
-from gridward.envs.patrol.dynamics import NOWHERE, PatrolDynamics
-from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, FUEL_UNITS, PatrolProblem
+from gridward.envs.patrol.dynamics import PatrolDynamics
+from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, PatrolProblem
+from gridward.envs.patrol.state import NOWHERE
+from gridward.envs.patrol.uavs import FUEL_UNITS
 
-_AGE = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.2, 0.9, 32)))
-_DOING = {AWAY: "on a trip", AT_STATION: "refuelling", FAILED: "failed"}
+_AGE_COLOURS = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.2, 0.9, 32)))
+_ACTIVITIES = {AWAY: "on a trip", AT_STATION: "refuelling", FAILED: "failed"}
+_STATION_STYLE: dict[str, Any] = {
+    "marker": "s",
+    "linestyle": "",
+    "mfc": "none",
+    "mec": drawing.GREEN,
+    "mew": 2,
+}
+_FULL_SIZE_POINTS = 70  # With more points than this, the markers shrink.
+_FEWEST_FUEL_BARS = 8  # The chart has room for this many, so that a small fleet's bars stay thin.
 
 
 def draw(dynamics: PatrolDynamics, row: int, figure: Figure) -> None:
-    problem, episode, points = dynamics.problem, dynamics.episodes[row], dynamics.points[row]
-    step = episode["step"]
+    """Draw the current step of one episode.
+
+    Args:
+        dynamics: The batch of episodes.
+        row: The episode to draw.
+        figure: An empty figure to draw on.
+    """
+    problem = dynamics.problem
+    episode = dynamics.state.episodes[row]
+    surveilled_share = episode["surveilled_weight"] / episode["total_weight"]
+    resilient_share = episode["resilient_weight"] / episode["total_weight"]
     drawing.headline(
         figure,
-        f"Step {step} of {problem.period}: {episode['surveilled'] / episode['total']:.0%} of "
-        f"criticality surveilled so far, {episode['resilient'] / episode['total']:.0%} "
-        f"{problem.k}-resilient",
+        f"Step {episode['step']} of {problem.period}: {surveilled_share:.0%} of criticality "
+        f"surveilled so far, {resilient_share:.0%} {problem.k}-resilient",
     )
-    axes, position = figure.add_axes((0.01, 0.12, 0.68, 0.81)), _positions(problem)
+
+    axes = figure.add_axes((0.01, 0.12, 0.68, 0.81))
+    position = _positions(problem)
+    marker_scale = min(1.0, _FULL_SIZE_POINTS / len(position)) ** 0.75
     drawing.draw_lines(axes, problem.grid)
-    scale = min(1.0, 70 / len(points)) ** 0.75
-    size, kept = (
-        scale * (40 + 170 * points["weight"] / points["weight"].max()),
-        points["surveilled"] > 0,
-    )
-    rim = np.where(points["resilient"][kept], INK, GREY)
-    ages = axes.scatter(
-        position[kept, 0],
-        position[kept, 1],
-        size[kept],
-        step - points["last"][kept],
-        cmap=_AGE,
-        vmin=0,
-        vmax=problem.tc,
-        edgecolors=rim.tolist(),
-        linewidths=np.where(rim == INK, 1.5, 0.5).tolist(),
-        zorder=3,
-    )
-    axes.scatter(
-        position[~kept, 0], position[~kept, 1], size[~kept] / 3, GREY, marker="x", zorder=3
-    )
-    for bus, number in enumerate(problem.grid.buses.number if scale > 0.5 else ()):
-        axes.annotate(
-            str(number), position[bus], (7, 7), textcoords="offset points", size=8, zorder=4
-        )
-    pad: dict[str, Any] = {
-        "marker": "s",
-        "linestyle": "",
-        "mfc": "none",
-        "mec": drawing.GREEN,
-        "mew": 2,
-    }
-    axes.plot(*position[problem.airspace.stations].T, ms=26 * scale**0.3, **pad)
+    age_markers = _draw_points(axes, dynamics, row, position, marker_scale)
+    if marker_scale > 0.5:  # On a crowded map, the buses' numbers would hide the points.
+        for bus, number in enumerate(problem.grid.buses.number):
+            axes.annotate(
+                str(number), position[bus], (7, 7), textcoords="offset points", size=8, zorder=4
+            )
+    station_x, station_y = position[problem.airspace.stations].T
+    axes.plot(station_x, station_y, ms=26 * marker_scale**0.3, **_STATION_STYLE)
     _draw_uavs(axes, dynamics, row, position)
 
     figure.colorbar(
-        ages,
+        age_markers,
         figure.add_axes((0.03, 0.08, 0.17, 0.02)),
         orientation="horizontal",
         label="Age of data (steps)",
@@ -73,7 +71,7 @@ def draw(dynamics: PatrolDynamics, row: int, figure: Figure) -> None:
         ("resilient; size is criticality", drawing.bus_key() | {"mew": 1.5}),
         ("only surveilled", drawing.bus_key() | {"mec": GREY}),
         ("lost", {"marker": "x", "linestyle": "", "color": GREY}),
-        ("station", pad | {"ms": 10}),
+        ("station", _STATION_STYLE | {"ms": 10}),
         ("UAV; faint on a trip", {"marker": "D", "linestyle": "", "color": INK}),
     ]
     drawing.key_below(axes, key, columns=3, centre=0.66)
@@ -81,45 +79,71 @@ def draw(dynamics: PatrolDynamics, row: int, figure: Figure) -> None:
 
 
 def _positions(problem: PatrolProblem) -> np.ndarray:
+    """Each point's place in the grid's schematic, which is not its position in the airspace."""
     position = np.zeros((problem.airspace.points, 2))
-    for points, ends in zip(
-        problem.airspace.line_points, drawing.branch_segments(problem.grid), strict=True
-    ):
+    line_ends = drawing.branch_segments(problem.grid)
+    for points, ends in zip(problem.airspace.line_points, line_ends, strict=True):
         position[points] = np.linspace(ends[0], ends[1], len(points))
     position[: len(problem.grid.buses)] = drawing.schematic(problem.grid)
     return position
 
 
+def _draw_points(
+    axes: Axes, dynamics: PatrolDynamics, row: int, position: np.ndarray, marker_scale: float
+) -> PathCollection:
+    """Draw surveilled points as discs coloured by age, which it returns, and others as crosses."""
+    points = dynamics.state.points[row]
+    age = dynamics.state.episodes[row]["step"] - points["last_visit"]
+    size = marker_scale * (40 + 170 * points["weight"] / points["weight"].max())
+    surveilled = points["surveilled"] > 0
+    resilient = points["resilient"][surveilled]
+    x, y = position.T
+    discs = axes.scatter(
+        x[surveilled],
+        y[surveilled],
+        size[surveilled],
+        age[surveilled],
+        cmap=_AGE_COLOURS,
+        vmin=0,
+        vmax=dynamics.problem.tc,
+        edgecolors=np.where(resilient, INK, GREY).tolist(),
+        linewidths=np.where(resilient, 1.5, 0.5).tolist(),
+        zorder=3,
+    )
+    lost = ~surveilled
+    axes.scatter(x[lost], y[lost], size[lost] / 3, GREY, marker="x", zorder=3)
+    return discs
+
+
 def _draw_uavs(axes: Axes, dynamics: PatrolDynamics, row: int, position: np.ndarray) -> None:
-    space, step = dynamics.problem.airspace, dynamics.episodes[row]["step"]
-    for number, (uav, places) in enumerate(
-        zip(dynamics.uavs[row], dynamics.plan[row, :, :step], strict=True), 1
-    ):
-        point = places[places >= 0][-1] if uav["point"] == NOWHERE else uav["point"]
+    """Draw each UAV at its point, or as far along its trip as it has come."""
+    airspace = dynamics.problem.airspace
+    step = dynamics.state.episodes[row]["step"]
+    for u, uav in enumerate(dynamics.state.uavs[row]):
+        places = dynamics.plan[row, u, :step]
+        outbound = uav["point"] == NOWHERE
+        point = places[places >= 0][-1] if outbound else uav["point"]
         where = position[point]
         if uav["station"] != NOWHERE:
-            left = uav["steps_away"] / space.trip_steps[uav["station"], point]
-            share = 1 - left if uav["point"] == NOWHERE else left
-            where = where + share * (position[space.stations[uav["station"]]] - where)
+            share_left = uav["steps_away"] / airspace.trip_steps[uav["station"], point]
+            towards_station = 1 - share_left if outbound else share_left
+            where = where + towards_station * (position[airspace.stations[uav["station"]]] - where)
         colour = RED if places[-1] == FAILED else INK
         axes.plot(*where, "D", color=colour, ms=13, alpha=1 if places[-1] >= 0 else 0.55, zorder=6)
         axes.annotate(
-            str(number), where, color="white", ha="center", va="center_baseline", size=8, zorder=7
+            str(u + 1), where, color="white", ha="center", va="center_baseline", size=8, zorder=7
         )
 
 
 def _draw_fuel(axes: Axes, dynamics: PatrolDynamics, row: int) -> None:
-    places = dynamics.plan[row, :, dynamics.episodes[row]["step"] - 1]
-    lanes = np.arange(len(places))
-    axes.barh(lanes, dynamics.problem.fleet.capacity / FUEL_UNITS, 0.6, color="#E8EAED")
-    axes.barh(
-        lanes,
-        dynamics.uavs["fuel"][row] / FUEL_UNITS,
-        0.6,
-        color=np.where(places == FAILED, RED, BLUE),
-    )
-    labels = [
-        f"UAV {u + 1}, {_DOING.get(place, f'point {place + 1}')}" for u, place in enumerate(places)
-    ]
-    axes.set_yticks(lanes, labels, size=9)
-    axes.set(title="Fuel", ylim=(max(len(places), 8) - 0.4, -0.6))
+    """Draw a bar per UAV: its fuel over its capacity, labelled with where it is."""
+    step = dynamics.state.episodes[row]["step"]
+    places = dynamics.plan[row, :, step - 1]
+    bars = np.arange(len(places))
+    fuel = dynamics.state.uavs["fuel"][row] / FUEL_UNITS
+    axes.barh(bars, dynamics.problem.fleet.capacity / FUEL_UNITS, 0.6, color="#E8EAED")
+    axes.barh(bars, fuel, 0.6, color=np.where(places == FAILED, RED, BLUE))
+    activities = [_ACTIVITIES.get(place, f"point {place + 1}") for place in places]
+    labels = [f"UAV {number}, {activity}" for number, activity in enumerate(activities, 1)]
+    axes.set_yticks(bars, labels, size=9)
+    axes.set(title="Fuel", ylim=(max(len(places), _FEWEST_FUEL_BARS) - 0.4, -0.6))

@@ -1,23 +1,60 @@
-"""Trajectories and the refuelling schedule."""
+"""A patrol's plan as tables for operators: trajectories, the refuelling schedule, and the points.
+
+The tables count UAVs, steps and points from 1, as the paper does.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from gridward.baselines.patrol.agents import actions_for
 from gridward.envs.patrol.dynamics import PatrolDynamics
-from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, FUEL_UNITS, PatrolProblem
+from gridward.envs.patrol.problem import AT_STATION, AWAY, FAILED, PatrolProblem
+from gridward.envs.patrol.uavs import FUEL_UNITS
 from gridward.eval.report import Cell, Listing
 
-_WORDS = {AWAY: "away", AT_STATION: "station", FAILED: "failed"}
+_PLACE_NAMES = {AWAY: "away", AT_STATION: "station", FAILED: "failed"}
+_TRIP_HEADINGS = (
+    "UAV",
+    "Leaves at step",
+    "From point",
+    "Station at bus",
+    "Refuels at step",
+    "Back at step",
+    "To point",
+)
 
 
 def tables(dynamics: PatrolDynamics, agent: object) -> list[Listing]:
-    return _listings(
-        dynamics.problem, dynamics.plan[0], dynamics.fuel[0], dynamics.points["weight"][0]
-    )
+    """Tabulate a finished episode.
+
+    Args:
+        dynamics: A batch whose first row holds the episode.
+        agent: The agent that played it, which these tables do not need.
+
+    Returns:
+        The tables Trajectories, Refuelling and Points.
+    """
+    problem = dynamics.problem
+    plan = dynamics.plan[0].tolist()
+    trips = [trip for u, places in enumerate(plan) for trip in _trips(problem, u, places)]
+    return [
+        _trajectories(plan, dynamics.state.fuel[0].tolist()),
+        Listing("Refuelling", dict.fromkeys(_TRIP_HEADINGS, ""), trips),
+        _points(problem, dynamics.state.points["weight"][0]),
+    ]
 
 
 def flight_tables(problem: PatrolProblem, plan: np.ndarray) -> list[Listing]:
-    """The tables of a plan, which is flown here to find its fuel."""
+    """Tabulate a plan, which is flown here to find its fuel.
+
+    Args:
+        problem: The patrol. The plan is flown on the episode of seed 0.
+        plan: UAVs by steps, as `check_plan` takes it.
+
+    Returns:
+        The same tables as `tables`.
+    """
     dynamics = PatrolDynamics(problem, 1)
     dynamics.reset([0])
     for step in range(1, problem.period):
@@ -26,55 +63,40 @@ def flight_tables(problem: PatrolProblem, plan: np.ndarray) -> list[Listing]:
     return tables(dynamics, None)
 
 
-def _listings(
-    problem: PatrolProblem, plan: np.ndarray, fuel: np.ndarray, weights: np.ndarray
-) -> list[Listing]:
-    space, grid = problem.airspace, problem.grid
-    steps: list[list[Cell]] = [[step + 1] for step in range(problem.period)]
-    headings, trips = ["Step"], []
-    for uav, (places, tank) in enumerate(zip(plan.tolist(), fuel.tolist(), strict=True), 1):
-        headings += [f"UAV {uav}", f"Fuel {uav}"]
-        for row, place, units in zip(steps, places, tank, strict=True):
-            row += [_WORDS.get(place, place + 1), units / FUEL_UNITS]
-        on_lines = [step for step, place in enumerate(places) if place >= 0]
-        for leave, back in zip(on_lines, [*on_lines[1:], None], strict=True):
-            if AT_STATION in places[leave:back]:
-                bus = grid.buses.number[space.stations[space.nearest_station[places[leave]]]]
-                returns = (None, None) if back is None else (back + 1, places[back] + 1)
-                trips.append(
-                    [
-                        uav,
-                        leave + 1,
-                        places[leave] + 1,
-                        int(bus),
-                        places.index(AT_STATION, leave) + 1,
-                        *returns,
-                    ]
-                )
+def _trajectories(plan: list[list[int]], fuel: list[list[int]]) -> Listing:
+    """A row per step, with each UAV's place and fuel."""
+    headings = ["Step"]
+    rows: list[list[Cell]] = [[step + 1] for step in range(len(plan[0]))]
+    for u, places in enumerate(plan):
+        headings += [f"UAV {u + 1}", f"Fuel {u + 1}"]
+        for row, place, hundredths in zip(rows, places, fuel[u], strict=True):
+            row += [_PLACE_NAMES.get(place, place + 1), hundredths / FUEL_UNITS]
+    columns = dict.fromkeys(headings, ",.0f")
+    return Listing("Trajectories", columns, rows, "Each UAV's point, and its fuel.")
 
-    where = [f"bus {number}" for number in grid.buses.number]
-    for name, points in zip(grid.branch_names, space.line_points, strict=True):
-        where += [f"line {name}"] * (len(points) - 2)
-    trip_headings = (
-        "UAV",
-        "Leaves at step",
-        "From point",
-        "Station at bus",
-        "Refuels at step",
-        "Back at step",
-        "To point",
-    )
-    return [
-        Listing(
-            "Trajectories",
-            dict.fromkeys(headings, ",.0f"),
-            steps,
-            "Each UAV's point, and its fuel.",
-        ),
-        Listing("Refuelling", dict.fromkeys(trip_headings, ""), trips),
-        Listing(
-            "Points",
-            dict.fromkeys(("Point", "On", "Criticality"), ""),
-            list(zip(range(1, space.points + 1), where, weights.tolist(), strict=True)),
-        ),
-    ]
+
+def _trips(problem: PatrolProblem, u: int, places: list[int]) -> Iterator[list[Cell]]:
+    """A row for each trip on which UAV u reaches a station. The last may have no return."""
+    airspace = problem.airspace
+    steps_on_lines = [step for step, place in enumerate(places) if place >= 0]
+    for leaves, returns in zip(steps_on_lines, [*steps_on_lines[1:], None], strict=True):
+        if AT_STATION not in places[leaves:returns]:
+            continue
+        from_point = places[leaves]
+        station = airspace.nearest_station[from_point]
+        bus = int(problem.grid.buses.number[airspace.stations[station]])
+        refuels = places.index(AT_STATION, leaves)
+        back_at_step = None if returns is None else returns + 1
+        to_point = None if returns is None else places[returns] + 1
+        yield [u + 1, leaves + 1, from_point + 1, bus, refuels + 1, back_at_step, to_point]
+
+
+def _points(problem: PatrolProblem, weights: np.ndarray) -> Listing:
+    """A row per point, with the bus or line that it lies on and its criticality."""
+    grid = problem.grid
+    locations = [f"bus {number}" for number in grid.buses.number]
+    for name, points in zip(grid.branch_names, problem.airspace.line_points, strict=True):
+        locations += [f"line {name}" for _ in points[1:-1]]
+    numbers = range(1, problem.airspace.points + 1)
+    rows = list(zip(numbers, locations, weights.tolist(), strict=True))
+    return Listing("Points", dict.fromkeys(("Point", "On", "Criticality"), ""), rows)
