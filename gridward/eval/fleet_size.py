@@ -1,7 +1,7 @@
 """`fewest_uavs`: how many UAVs it takes to meet a patrol's required scores."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from gridward.agents.play import play
 from gridward.baselines.patrol.agents import LocalSearch
 from gridward.baselines.patrol.checker import check_plan
 from gridward.baselines.patrol.smt import synthesise
+from gridward.envs.patrol.dynamics import PatrolDynamics
 from gridward.envs.patrol.problem import MAX_UAVS, PatrolProblem
-from gridward.envs.registry import make_case
+from gridward.envs.registry import Case, make_case
 from gridward.envs.single import GridwardEnv
 from gridward.errors import GridwardError, unknown
 from gridward.eval.plans.patrol import flight_tables
@@ -21,7 +22,14 @@ SOLVERS = ("local-search", "z3")
 
 @dataclass(frozen=True)
 class FleetSize:
-    """`plan` meets the scores with `uavs`. It is `proven` if no plan does so with one fewer."""
+    """The smallest fleet that `fewest_uavs` found, and its plan.
+
+    Attributes:
+        uavs: The number of UAVs.
+        proven: Whether it is proven that no plan meets the scores with one fewer.
+        problem: The patrol with that many UAVs.
+        plan: A plan that meets the scores, as `check_plan` takes it.
+    """
 
     uavs: int
     proven: bool
@@ -29,59 +37,98 @@ class FleetSize:
     plan: np.ndarray
 
     def report(self) -> Report:
+        """Describe the fleet for an operator.
+
+        Returns:
+            A report with the fleet's coverage, trajectories, refuelling schedule and points.
+        """
         verdict = check_plan(self.problem, self.plan)
-        row = (self.uavs, self.proven, verdict.surveilled_share, verdict.resilient_share)
+        fleet = Listing(
+            "Fleet",
+            {"UAVs": "", "Proven fewest": "", "Surveilled": ".1%", "Resilient": ".1%"},
+            [(self.uavs, self.proven, verdict.surveilled_share, verdict.resilient_share)],
+        )
+        noun = "UAVs" if self.uavs > 1 else "UAV"
+        if self.proven:
+            summary = "No smaller fleet can meet them."
+        else:
+            summary = "No plan was found for fewer, though one may exist."
         return Report(
-            f"The required scores take {self.uavs} UAV{'s' * (self.uavs > 1)}",
-            "No smaller fleet can meet them."
-            if self.proven
-            else "No plan was found for fewer, though one may exist.",
-            [
-                Listing(
-                    "Fleet",
-                    {"UAVs": "", "Proven fewest": "", "Surveilled": ".1%", "Resilient": ".1%"},
-                    [row],
-                ),
-                *flight_tables(self.problem, self.plan),
-            ],
+            f"The required scores take {self.uavs} {noun}",
+            summary,
+            [fleet, *flight_tables(self.problem, self.plan)],
         )
 
 
 def fewest_uavs(
     preset: str | None = None, *, solver: str = "local-search", **parameters: Any
 ) -> FleetSize:
-    """Search the size of the fleet, for a day with the grid's own loads and no failures.
+    """Find the fewest UAVs that meet a patrol's required scores.
 
-    UAVs are taken in order from `uavs` if that is a list. Only `z3` can prove that one fewer fails.
+    It plans for a day with the grid's own loads and no failures. The fleet grows by half until a
+    plan is found, and bisection then narrows its size down.
+
+    Args:
+        preset: A preset of `patrol`. By default, the paper's case.
+        solver: `local-search` or `z3`. Only `z3` can prove that a fleet has no plan.
+        **parameters: Changes to the preset, such as `required_surveilled`. If `uavs` is a list,
+            UAVs are taken from it in order. Otherwise up to 32 are tried.
+
+    Returns:
+        The size of the fleet, whether it is proven the least, and a plan.
+
+    Raises:
+        GridwardError: If the solver, the preset or a parameter is not valid, or if no plan is
+            found even for the largest fleet.
+
+    Example:
+        >>> scores = {"required_surveilled": 1, "required_resilient": 0}
+        >>> fleet = fewest_uavs("small", solver="z3", uavs=3, **scores)
+        >>> fleet.uavs, fleet.proven
+        (2, True)
     """
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
     parameters |= {"failure_chance": 0.0, "load_spread": 0.0}
-    asked: Any = make_case("patrol", preset, parameters).problem
-    listed = not isinstance(asked.uavs, int)
-    most = asked.uav_count if listed else MAX_UAVS
+    asked = cast(PatrolProblem, make_case("patrol", preset, parameters).problem)
+    most = MAX_UAVS if isinstance(asked.uavs, int) else asked.uav_count
+
+    # A resilient point needs k + 1 different UAVs, so k are known to be too few for any.
     too_few = asked.k if asked.required_resilient else 0
-    proven, found, count = True, None, too_few + 1
-    while count <= most and (found is None or count < found.uav_count):
-        case = make_case(
-            "patrol", preset, parameters | {"uavs": asked.uavs[:count] if listed else count}
-        )
-        problem: Any = case.problem
-        if solver == "z3":
-            synthesis = synthesise(problem, improve=False)
-            attempt, impossible = synthesis.plan, synthesis.answer == "unsat"
+    too_few_is_proven = True
+    best: tuple[PatrolProblem, np.ndarray] | None = None
+    enough = most + 1  # the smallest fleet with a plan, or beyond the largest until there is one
+    count = too_few + 1
+    while count < enough:
+        uavs = count if isinstance(asked.uavs, int) else asked.uavs[:count]
+        case = make_case("patrol", preset, parameters | {"uavs": uavs})
+        plan, is_impossible = _find_plan(case, solver)
+        if plan is None:
+            too_few = count
+            too_few_is_proven = is_impossible
         else:
-            env: Any = GridwardEnv(case)
-            met = play(env, LocalSearch(problem, satisfice=True), 0).metrics["requirements_met"]
-            attempt, impossible = env.dynamics.plan[0] if met else None, False
-        if attempt is None:
-            too_few, proven = count, impossible
+            enough = count
+            best = (cast(PatrolProblem, case.problem), plan)
+        if best is None:
+            count = max(count + 1, min(count * 3 // 2, most))
         else:
-            found, plan = problem, attempt
-        grown = max(count + 1, min(count * 3 // 2, most))
-        count = grown if found is None else max((too_few + found.uav_count) // 2, too_few + 1)
-    if found is None:
+            count = max((too_few + enough) // 2, too_few + 1)
+    if best is None:
         raise GridwardError(
             f"{solver} found no plan that meets the required scores with {most} UAVs."
         )
-    return FleetSize(found.uav_count, proven, found, plan)
+    problem, plan = best
+    return FleetSize(enough, too_few_is_proven, problem, plan)
+
+
+def _find_plan(case: Case, solver: str) -> tuple[np.ndarray | None, bool]:
+    """Return a plan that meets the scores or None, and whether it is proven that there is none."""
+    problem = cast(PatrolProblem, case.problem)
+    if solver == "z3":
+        synthesis = synthesise(problem, improve=False)
+        return synthesis.plan, synthesis.answer == "unsat"
+    env = GridwardEnv(case)
+    episode = play(env, LocalSearch(problem, satisfice=True), 0)
+    if not episode.metrics["requirements_met"]:
+        return None, False
+    return cast(PatrolDynamics, env.dynamics).plan[0], False
