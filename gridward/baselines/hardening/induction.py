@@ -1,11 +1,18 @@
-"""Algorithm 6.1, over beliefs about both the transformer and the ENSO phase.
+"""Backward induction for the hardening POMDP: Algorithm 6.1 of Arab (2015).
 
-Arrays have the axes (outlook state, belief node, hardening timer).
+Only finitely many beliefs about the transformer's wear can arise, and the same holds for the ENSO
+phase. So the POMDP is a finite MDP over beliefs. Working back from the last month, each state gets
+the expected cost of its cheapest action. With a given rule's action in place of the cheapest, the
+same recursion evaluates that rule exactly.
+
+Arrays have the axes (outlook state, belief node, hardening timer), and hold dollars discounted to
+their own month. The outlook is what is known of the phase: see `gridward.hazards.outlook`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,73 +20,150 @@ from gridward.envs.hardening.problem import HARDEN, INSPECT, NOTHING, HardeningP
 from gridward.hazards.wear import LEVELS
 
 MAX_STATES = 4 * 10**8
-# For a month: the action of a working transformer, and whether to maintain each inspected level.
-# Both may leave out axes that do not matter to them.
-Decisions = tuple[np.ndarray, np.ndarray]
-Rule = Callable[[int], Decisions]
+
+
+class Decisions(NamedTuple):
+    """A policy for one month. A rule may leave out axes that do not matter, as they broadcast."""
+
+    action: np.ndarray  # for a working transformer: NOTHING, INSPECT or HARDEN
+    maintain: np.ndarray  # whether to maintain after an inspection; the nodes are the three levels
+
+
+Rule = Callable[[int], Decisions]  # from the number of a month to its decisions
 
 
 @dataclass(frozen=True)
 class Solution:
+    """A policy and its cost.
+
+    Attributes:
+        expected_cost: The expected discounted dollars of an episode.
+        decisions: The policy for each month, with all three axes.
+    """
+
     expected_cost: float
     decisions: list[Decisions]
 
 
+class _CostToGo(NamedTuple):
+    """The expected cost from the start of a month on, by the transformer's condition."""
+
+    working: np.ndarray
+    failed: np.ndarray  # This and the next have one node, since the belief does not matter.
+    damaged: np.ndarray
+
+
 def timer_states(problem: HardeningProblem) -> int:
-    """Hardening that outlasts the horizon needs no countdown: it is on or off."""
-    return 2 if problem.hardening_months >= problem.months else problem.hardening_months + 1
+    """Return the length of the timer axis. Hardening that outlasts the episode is on or off."""
+    return 2 if _outlasts_episode(problem) else problem.hardening_months + 1
 
 
 def too_large(problem: HardeningProblem) -> str | None:
+    """Return why `problem` has too many states to tabulate, or None if it can be solved."""
     outlooks = sum(prod(problem.outlook.shape(month)) for month in range(problem.months))
     states = outlooks * len(problem.beliefs.chance) * timer_states(problem)
-    return (
-        f"it has {states:,} states, and the limit is {MAX_STATES:,}"
-        if states > MAX_STATES
-        else None
-    )
+    if states > MAX_STATES:
+        return f"it has {states:,} states, and the limit is {MAX_STATES:,}"
+    return None
 
 
 def solve(problem: HardeningProblem, rule: Rule | None = None) -> Solution:
-    """The optimal policy, or the given one, with its exact expected cost."""
-    beliefs, outlook, timers = problem.beliefs, problem.outlook, timer_states(problem)
-    permanent = problem.hardening_months >= problem.months
-    next_timer = np.arange(timers) if permanent else np.maximum(np.arange(timers) - 1, 0)
-    failure = beliefs.failure[:, None]
+    """Find the optimal policy, or evaluate a given one.
 
-    value = np.zeros((prod(outlook.shape(problem.months)), len(failure), timers))
-    failed = damaged = value[:, :1]
+    Args:
+        problem: The problem to solve.
+        rule: The policy to evaluate. With None, the cheapest action is taken in every state.
+
+    Returns:
+        The policy and its expected cost, which is exact unless `problem.epsilon` freezes beliefs.
+
+    Example:
+        >>> round(solve(HardeningProblem()).expected_cost)
+        108485
+    """
+    beliefs = problem.beliefs
+    final_outlooks = prod(problem.outlook.shape(problem.months))
+    no_cost = np.zeros((final_outlooks, len(beliefs.chance), timer_states(problem)))
+    cost_to_go = _CostToGo(working=no_cost, failed=no_cost[:, :1], damaged=no_cost[:, :1])
     decisions: list[Decisions] = []
     for month in reversed(range(problem.months)):
-        # Eq. 6.16: the cost from the next month on, if the transformer is left as it is.
-        spared = (1 - failure) * value[:, beliefs.successor] + (failure * failed - damaged)
-        lost = np.tensordot(outlook.transition(month), damaged, 1)
-        wait = np.empty((len(lost), *value.shape[1:]))
-        for part, survival in zip((slice(1), slice(1, None)), problem.survival, strict=True):
-            ahead = next_timer[part]
-            wait[..., part] = np.tensordot(
-                outlook.transition(month, survival), spared[..., ahead], 1
-            )
-        wait = problem.discount * (wait + lost[..., next_timer])
+        wait_cost = _cost_of_waiting(problem, month, cost_to_go)
+        as_new_cost = wait_cost[:, :1]
+        # An inspection leads to one of the first nodes, which are certainty of each level.
+        leave_cost = wait_cost[:, :LEVELS]
+        maintain_cost = as_new_cost + problem.maintenance_cost[:, None]
 
-        renewed = wait[:, :1]
-        leave, maintain = wait[:, :LEVELS], renewed + problem.maintenance_cost[:, None]
-        action, maintains = rule(month) if rule else (None, maintain < leave)
-        inspect = problem.inspection_cost + beliefs.chance @ np.where(maintains, maintain, leave)
-        harden = problem.hardening_cost + wait[..., -1:]
-        if action is None:
-            action, value = np.full(wait.shape, NOTHING, dtype=np.int8), wait
-            for code, cost, allowed in (
-                (INSPECT, inspect, problem.inspections),
-                (HARDEN, harden, timers > 1),
-            ):
-                if allowed:
-                    action[cost < value] = code
-                    value = np.minimum(value, cost)
+        given = rule(month) if rule else None
+        maintain = maintain_cost < leave_cost if given is None else given.maintain
+        inspected_cost = np.where(maintain, maintain_cost, leave_cost)
+        inspect_cost = problem.inspection_cost + beliefs.chance @ inspected_cost
+        harden_cost = problem.hardening_cost + wait_cost[..., -1:]  # The timer is then full.
+
+        if given is None:
+            action, working_cost = _cheapest_action(problem, wait_cost, inspect_cost, harden_cost)
         else:
-            value = np.where(action == INSPECT, inspect, np.where(action == HARDEN, harden, wait))
-        failed, damaged = (renewed + cost for cost in problem.renewal_costs)
-        decisions.append(
-            (np.broadcast_to(action, wait.shape), np.broadcast_to(maintains, leave.shape))
+            action = given.action
+            uninspected_cost = np.where(action == HARDEN, harden_cost, wait_cost)
+            working_cost = np.where(action == INSPECT, inspect_cost, uninspected_cost)
+        cost_to_go = _CostToGo(
+            working=working_cost,
+            failed=as_new_cost + problem.renewal_costs.repair,
+            damaged=as_new_cost + problem.renewal_costs.restoration,
         )
-    return Solution(float(problem.weather.long_run @ value[:, beliefs.initial, 0]), decisions[::-1])
+        decisions.append(
+            Decisions(
+                action=np.broadcast_to(action, wait_cost.shape),
+                maintain=np.broadcast_to(maintain, leave_cost.shape),
+            )
+        )
+    # In the first month, the outlook is just last year's phase.
+    cost_by_phase = cost_to_go.working[:, beliefs.initial, 0]
+    return Solution(float(problem.weather.long_run @ cost_by_phase), decisions[::-1])
+
+
+def _outlasts_episode(problem: HardeningProblem) -> bool:
+    return problem.hardening_months >= problem.months
+
+
+def _cost_of_waiting(problem: HardeningProblem, month: int, next_month: _CostToGo) -> np.ndarray:
+    """Eq. 6.16: the expected cost if the transformer is left as it is for the rest of `month`.
+
+    It is computed as the cost if storm damage were certain, plus the difference that surviving the
+    storms makes, weighted by the chance of that.
+    """
+    timers = np.arange(timer_states(problem))
+    next_timer = timers if _outlasts_episode(problem) else np.maximum(timers - 1, 0)
+    failure = problem.beliefs.failure[:, None]
+    if_still_working = next_month.working[:, problem.beliefs.successor]
+    change_if_spared = (1 - failure) * if_still_working + (
+        failure * next_month.failed - next_month.damaged
+    )
+    if_damaged = np.tensordot(problem.outlook.transition(month), next_month.damaged, 1)
+
+    expected_change = np.empty((len(if_damaged), *next_month.working.shape[1:]))
+    as_built = slice(1)  # The timer is at zero.
+    hardened = slice(1, None)
+    for part, survival in zip((as_built, hardened), problem.survival, strict=True):
+        surviving_transition = problem.outlook.transition(month, survival)
+        expected_change[..., part] = np.tensordot(
+            surviving_transition, change_if_spared[..., next_timer[part]], 1
+        )
+    return problem.discount * (expected_change + if_damaged[..., next_timer])
+
+
+def _cheapest_action(
+    problem: HardeningProblem,
+    wait_cost: np.ndarray,
+    inspect_cost: np.ndarray,
+    harden_cost: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each state's cheapest allowed action and its cost. A tie goes to the lower action."""
+    action = np.full(wait_cost.shape, NOTHING, dtype=np.int8)
+    least_cost = wait_cost
+    if problem.inspections:
+        action[inspect_cost < least_cost] = INSPECT
+        least_cost = np.minimum(least_cost, inspect_cost)
+    if problem.hardening_months > 0:
+        action[harden_cost < least_cost] = HARDEN
+        least_cost = np.minimum(least_cost, harden_cost)
+    return action, least_cost

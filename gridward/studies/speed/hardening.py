@@ -9,13 +9,23 @@ from gridward.studies.speed.measures import Target, against_cartpole
 
 
 def targets(seconds: float) -> list[Target]:
-    slowest = 0.0
+    """Time the env's steps, and backward induction on the thesis's cases in both its climates.
+
+    Args:
+        seconds: The time allowed for each measurement of step rates.
+
+    Returns:
+        Each measurement, with the limit that it should meet.
+    """
+    slowest_seconds = 0.0
     for parameters in CASES.values():
         for climate in ("constant", "cycle"):
             began = time.perf_counter()
             solve(HardeningProblem(**parameters, climate=climate))
-            slowest = max(slowest, time.perf_counter() - began)
+            slowest_seconds = max(slowest_seconds, time.perf_counter() - began)
     return [
         *against_cartpole("gridward/Hardening-v0", seconds, single=1, vector=1),
-        Target("Solving a case of the thesis, seconds", slowest, "at most", 1, "slowest of 12"),
+        Target(
+            "Solving a case of the thesis, seconds", slowest_seconds, "at most", 1, "slowest of 12"
+        ),
     ]
