@@ -1,8 +1,10 @@
 """Agents for a fleet of assets."""
 
 from gridward.agents.protocol import Baseline
-from gridward.baselines.fleet.agents import IndexPolicy, LagrangianBound, RiskRanking
+from gridward.baselines.fleet.index_policy import IndexPolicy
 from gridward.baselines.fleet.joint import JointOptimum, too_large
+from gridward.baselines.fleet.lagrangian_bound import LagrangianBound
+from gridward.baselines.fleet.risk_ranking import RiskRanking
 
 BASELINES = (
     Baseline(

@@ -1,204 +1,212 @@
-"""The exact optimum over all assets together, by recursion over the states that can be reached.
+"""The exact optimum over all assets together, by dynamic programming with memoisation.
 
-It shares nothing with the relaxation, and so serves as a check on it.
+The recursion starts from the first round and visits only the states that can be reached. In each,
+it tries every legal job and the end of the round, and keeps the one with the least expected cost.
+It shares no solver code with the relaxation, and so serves as a check on it.
 """
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from scipy.linalg import expm
-from scipy.special import ndtr
-
-from gridward.envs.fleet.problem import HARDEN, INSPECT, MAINTAIN, FleetProblem
+from gridward.baselines.fleet.joint_transitions import Asset, JointTransitions
+from gridward.envs.actions import Mask
+from gridward.envs.fleet.problem import HARDEN, INSPECT, JOB_COUNT, MAINTAIN, FleetProblem
 from gridward.envs.observations import Observation
-from gridward.hazards.fragility import GUST
+
+_MAX_ASSETS = 3
+_MAX_ASSET_YEARS = 8  # with one crew, and half as many with several
 
 
-class Asset(NamedTuple):
-    node: int
-    timer: int
-    inspected: bool = False
+class _State(NamedTuple):
+    """All that is known at a decision."""
 
-
-class State(NamedTuple):
-    number: int
-    known_phase: int
-    forecast: int
-    budget: float
-    crews: int
+    round_index: int  # from 0; the odd rounds hold the hurricanes
+    known_phase: int  # the ENSO phase of the last season
+    forecast: int  # of the coming season's phase, and 0 if there is none
+    budget_left: float  # $
+    crews_left: int
     assets: tuple[Asset, ...]
 
 
+class _Job(NamedTuple):
+    """A job that an asset's own state allows."""
+
+    kind: int  # INSPECT, MAINTAIN or HARDEN
+    price: float  # $, not discounted
+    outcomes: list[tuple[float, Asset]]  # the chance of each state that it may leave the asset in
+
+
+class _Decision(NamedTuple):
+    cost: float  # the expected $ from here on, discounted to the start of the episode
+    action: int
+
+
 def too_large(problem: FleetProblem) -> str | None:
-    if (
-        len(problem.branches) > 3
-        or len(problem.branches) * problem.years * min(problem.crews, 2) > 8
-    ):
+    """Return why `problem` has too many states for the joint optimum, or None if it has not."""
+    asset_count = len(problem.branches)
+    size = asset_count * problem.years * min(problem.crews, 2)
+    if asset_count > _MAX_ASSETS or size > _MAX_ASSET_YEARS:
         return "the joint optimum takes at most 3 assets, and 8 asset-years (4 with several crews)"
     return None
 
 
 class JointOptimum:
+    """Plays the optimal policy of a tiny fleet.
+
+    Args:
+        problem: A problem that `too_large` accepts. It is solved at once.
+
+    Attributes:
+        expected_cost: The least expected discounted dollars that any policy can reach.
+    """
+
     def __init__(self, problem: FleetProblem) -> None:
         self._problem = problem
-        dearest = max(
+        self._transitions = JointTransitions(problem)
+        self._end_round_action = problem.end_round_action
+        dearest_crew_job = max(
             problem.hardening_cost, problem.inspection_cost + problem.maintenance_cost.max()
         )
-        self._most_per_round = problem.crews * dearest  # any more money is as good as this much
-        self._best = cache(self._choose)
-        self._ending = cache(self._end_round)
-        self._aftermath = cache(self._half_year)
-        self._season = cache(self._storm_season)
-        assets = tuple(Asset(int(node), 0) for node in problem.initial_nodes)
+        self._spending_limit = problem.crews * dearest_crew_job  # No round can spend more.
+        self._best_decision = cache(self._compute_best_decision)
+        self._cost_of_ending = cache(self._compute_cost_of_ending)
+
+        assets = tuple(Asset(int(node), timer=0) for node in problem.initial_nodes)
+        start = _State(
+            round_index=0,
+            known_phase=0,
+            forecast=0,
+            budget_left=problem.budget,
+            crews_left=problem.crews,
+            assets=assets,
+        )
         self.expected_cost = sum(
-            chance * self._best(State(0, phase, 0, problem.budget, problem.crews, assets))[0]
+            chance * self._best_decision(start._replace(known_phase=phase)).cost
             for phase, chance in enumerate(problem.weather.long_run)
         )
 
     def reset(self, seed: int) -> None:
-        """The policy has no memory."""
+        """Do nothing, since the policy has no memory."""
 
-    def act(self, observation: Observation, mask: Any) -> int:
+    def act(self, observation: Observation, mask: Mask) -> int:
+        """Return the optimal action in the observed state."""
         seen = self._problem.decode(observation)
-        status, columns = seen["status"][()], ["belief_node", "hardened_rounds", "inspected"]
-        state = State(
-            self._problem.rounds - int(status["rounds_left"]),
-            int(status["known_phase"]),
-            max(int(status["forecast"]), 0),
-            round(float(status["budget_left"]), 2),
-            int(status["crews_left"]),
-            tuple(Asset(int(a), int(b), bool(c)) for a, b, c in seen["assets"][columns].tolist()),
+        status = seen["status"][()]
+        asset_rows = seen["assets"][["belief_node", "hardened_rounds", "inspected"]].tolist()
+        state = _State(
+            round_index=self._problem.rounds - int(status["rounds_left"]),
+            known_phase=int(status["known_phase"]),
+            forecast=max(int(status["forecast"]), 0),
+            # Observations are float32, so the budget is rounded back to cents.
+            budget_left=round(float(status["budget_left"]), 2),
+            crews_left=int(status["crews_left"]),
+            assets=tuple(
+                Asset(int(node), int(timer), bool(inspected))
+                for node, timer, inspected in asset_rows
+            ),
         )
-        return self._best(state)[1]
+        return self._best_decision(state).action
 
     def report(self) -> dict[str, float]:
+        """Return the optimum, as `expected_cost`."""
         return {"expected_cost": self.expected_cost}
 
-    def _choose(self, state: State) -> tuple[float, int]:
-        if state.number == self._problem.rounds:
-            return 0.0, -1
-        idle = tuple(Asset(asset.node, asset.timer) for asset in state.assets)
-        ended = state._replace(
-            crews=0, assets=idle, budget=0.0 if state.number % 2 else state.budget
-        )
-        ended = ended._replace(budget=min(ended.budget, self._most_per_round))
-        options = [(self._ending(ended), 3 * len(idle))]
-        for k, asset in enumerate(state.assets):
-            if not (state.crews or asset.inspected):
+    def _compute_best_decision(self, state: _State) -> _Decision:
+        """Find the cheapest action. A tie goes to ending the round, then to the lower action."""
+        if state.round_index == self._problem.rounds:
+            return _Decision(cost=0.0, action=-1)
+        best_cost = self._cost_of_ending(self._at_end_of_round(state))
+        best_action = self._end_round_action
+        for index, asset in enumerate(state.assets):
+            if not (state.crews_left or asset.inspected):
                 continue
-            for job, price, outcomes in self._jobs(asset, state.number):
-                crews = state.crews - (job != MAINTAIN)
-                if crews >= 0 and price <= state.budget:
-                    cost, paid = (
-                        self._problem.discounts[state.number] * price,
-                        state._replace(budget=state.budget - price, crews=crews),
+            for job in self._jobs(asset, state.round_index):
+                crews_left = state.crews_left if job.kind == MAINTAIN else state.crews_left - 1
+                if crews_left < 0 or job.price > state.budget_left:
+                    continue
+                cost = self._problem.discounts[state.round_index] * job.price
+                for chance, changed_asset in job.outcomes:
+                    after_job = state._replace(
+                        budget_left=state.budget_left - job.price,
+                        crews_left=crews_left,
+                        assets=(*state.assets[:index], changed_asset, *state.assets[index + 1 :]),
                     )
-                    for chance, after in outcomes:
-                        assets = (*state.assets[:k], after, *state.assets[k + 1 :])
-                        cost += chance * self._best(paid._replace(assets=assets))[0]
-                    options.append((cost, 3 * k + job))
-        return min(options, key=lambda option: option[0])
+                    cost += chance * self._best_decision(after_job).cost
+                if cost < best_cost:
+                    best_cost = cost
+                    best_action = JOB_COUNT * index + job.kind
+        return _Decision(best_cost, best_action)
 
-    def _jobs(
-        self, asset: Asset, number: int
-    ) -> Iterator[tuple[int, float, list[tuple[float, Asset]]]]:
+    def _at_end_of_round(self, state: _State) -> _State:
+        """Drop what stops mattering when a round ends, so that more states share one result.
+
+        That is the crews, the inspections, and any money that lapses or is more than June can use.
+        """
+        in_season = state.round_index % 2
+        return state._replace(
+            budget_left=0.0 if in_season else min(state.budget_left, self._spending_limit),
+            crews_left=0,
+            assets=tuple(Asset(asset.node, asset.timer) for asset in state.assets),
+        )
+
+    def _jobs(self, asset: Asset, round_index: int) -> Iterator[_Job]:
+        """Yield the jobs that the env would allow on `asset`, given enough money and crews."""
         problem = self._problem
-        if asset.node and asset.inspected:
-            yield MAINTAIN, problem.maintenance_cost[asset.node], [(1.0, asset._replace(node=0))]
-        elif asset.node:
-            levels = enumerate(problem.beliefs.chance[asset.node])
-            yield (
-                INSPECT,
-                problem.inspection_cost,
-                [(p, Asset(level, asset.timer, True)) for level, p in levels if p],
-            )
-        if asset.timer <= 1 - number % 2:
-            yield (
-                HARDEN,
-                problem.hardening_cost,
-                [(1.0, asset._replace(timer=problem.hardening_rounds))],
-            )
-
-    def _end_round(self, state: State) -> float:
-        problem, weather = self._problem, self._problem.weather
-        following = state._replace(number=state.number + 1, crews=problem.crews)
-        if state.number % 2:
-            rates = problem.yearly_rates[state.number // 2]
-            branches = [
-                (
-                    chance,
-                    rates[phase],
-                    following._replace(known_phase=phase, forecast=0, budget=problem.budget),
-                )
-                for phase, chance in enumerate(
-                    weather.after_forecast[state.known_phase, state.forecast]
-                )
+        # Nodes 0 to 2 are certainty of each level, so an inspected asset's node is its level.
+        may_be_worn = asset.node != 0
+        if may_be_worn and asset.inspected:
+            maintained = asset._replace(node=0)
+            yield _Job(MAINTAIN, problem.maintenance_cost[asset.node], [(1.0, maintained)])
+        elif may_be_worn:
+            findings = [
+                (chance, Asset(level, asset.timer, inspected=True))
+                for level, chance in enumerate(problem.beliefs.chance[asset.node])
+                if chance
             ]
-        else:
-            forecasts = enumerate(weather.transition[state.known_phase] @ weather.forecast_chance)
-            branches = [(chance, 0.0, following._replace(forecast=f)) for f, chance in forecasts]
+            yield _Job(INSPECT, problem.inspection_cost, findings)
+        rounds_before_season = 1 - round_index % 2
+        if asset.timer <= rounds_before_season:
+            hardened = asset._replace(timer=problem.hardening_rounds)
+            yield _Job(HARDEN, problem.hardening_cost, [(1.0, hardened)])
 
+    def _compute_cost_of_ending(self, state: _State) -> float:
+        """Return the expected cost of the coming half year and of optimal play after it."""
+        problem = self._problem
+        best_decision = self._best_decision
         total = 0.0
-        for chance, rate, after in branches:
-            cost, outcomes = self._aftermath(state.assets, rate)
-            total += chance * problem.discounts[state.number] * cost
-            if after.number < problem.rounds:
-                for weight, assets in outcomes:
-                    total += chance * weight * self._best(State(*after[:-1], assets))[0]
+        for chance, storm_rate, next_state in self._weather_outcomes(state):
+            half_year = self._transitions.half_year(state.assets, storm_rate)
+            total += chance * problem.discounts[state.round_index] * half_year.expected_loss
+            if next_state.round_index == problem.rounds:
+                continue
+            # This is the innermost loop, where `_replace` would be too slow.
+            round_index, known_phase, forecast, budget_left, crews_left, _ = next_state
+            for assets_chance, assets in half_year.outcomes:
+                outcome = _State(
+                    round_index, known_phase, forecast, budget_left, crews_left, assets
+                )
+                total += chance * assets_chance * best_decision(outcome).cost
         return total
 
-    def _half_year(
-        self, assets: tuple[Asset, ...], rate: float
-    ) -> tuple[float, list[tuple[float, tuple[Asset, ...]]]]:
-        """The mean losses under `rate` storms, and the chance of each state that may follow."""
-        problem, sets = self._problem, _subsets(len(assets))
-        fails = problem.beliefs.failure[[asset.node for asset in assets]]
-        storm_cost, hit_chance = self._season(tuple(int(asset.timer > 0) for asset in assets), rate)
-        wear_cost = hit_chance @ ~sets @ (fails * (problem.corrective_cost + problem.downtime_cost))
-        outcomes = []
-        for renewed in sets:
-            # Hit assets are renewed for certain, and the others if they fail.
-            by_hits = np.where(sets, renewed, np.where(renewed, fails, 1 - fails)).prod(axis=1)
-            after = tuple(
-                Asset(
-                    0 if new else int(problem.beliefs.successor[asset.node]),
-                    max(asset.timer - 1, 0),
+    def _weather_outcomes(self, state: _State) -> Iterator[tuple[float, float, _State]]:
+        """Yield each phase (after June) or forecast (after December) that the next round may bring.
+
+        Each comes as its chance, the half year's mean number of storms, and the next state with
+        the assets not yet changed.
+        """
+        problem = self._problem
+        weather = problem.weather
+        year, in_season = divmod(state.round_index, 2)
+        next_state = state._replace(round_index=state.round_index + 1, crews_left=problem.crews)
+        if in_season:
+            phase_chances = weather.after_forecast[state.known_phase, state.forecast]
+            for phase, chance in enumerate(phase_chances):
+                new_year = next_state._replace(
+                    known_phase=phase, forecast=0, budget_left=problem.budget
                 )
-                for asset, new in zip(assets, renewed, strict=True)
-            )
-            outcomes.append((float(hit_chance @ by_hits), after))
-        return float(storm_cost + wear_cost), [outcome for outcome in outcomes if outcome[0] > 0]
-
-    def _storm_season(self, hardened: tuple[int, ...], rate: float) -> tuple[float, np.ndarray]:
-        """A season's mean storm cost, and the chance of each set of assets being hit in it."""
-        problem, sets = self._problem, _subsets(len(hardened))
-        # The trapezoid rule over the peak gust, at a step that leaves no error to speak of.
-        z = np.linspace(-7, 7, round(30 * GUST.sigma / min(problem.strength_sigma, GUST.sigma)) + 1)
-        margin = (
-            GUST.mu
-            + GUST.sigma * z[:, None, None]
-            - problem.shelter
-            - problem.strengths[list(hardened)]
-        )
-        hit, density = ndtr(margin / problem.strength_sigma), np.exp(-(z**2) / 2)
-        one_storm = (
-            np.array(
-                [density @ np.where(each, hit, 1 - hit).prod(axis=2).mean(axis=1) for each in sets]
-            )
-            / density.sum()
-        )
-        costs = sets @ (problem.restoration_cost + problem.downtime_cost) + problem.overlap_costs(
-            sets
-        )
-        grows = np.zeros((len(sets), len(sets)))
-        for before, added in product(range(len(sets)), repeat=2):
-            grows[before, before | added] += one_storm[added]
-        return rate * one_storm @ costs, expm(rate * (grows - np.eye(len(sets))))[0]
-
-
-def _subsets(count: int) -> np.ndarray:
-    """Flags for every subset. Row s has the bits of s."""
-    return (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
+                yield chance, problem.yearly_rates[year, phase], new_year
+        else:
+            forecast_chances = weather.transition[state.known_phase] @ weather.forecast_chance
+            for forecast, chance in enumerate(forecast_chances):
+                yield chance, 0.0, next_state._replace(forecast=forecast)

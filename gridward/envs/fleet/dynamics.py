@@ -1,7 +1,8 @@
-"""A step is one job on one asset, or the end of the round.
+"""How a fleet is worked on, wears and meets hurricanes.
 
-Action 3k inspects asset k, 3k + 1 maintains it, and 3k + 2 hardens it. The last action ends the
-round: half a year passes, and whatever breaks is renewed at once, outside the budget.
+A step is one job on one asset, or the end of the round. Action 3k inspects asset k, 3k + 1
+maintains it, and 3k + 2 hardens it. The last action ends the round: half a year passes, and
+whatever breaks is renewed at once, outside the budget.
 """
 
 from typing import Any
@@ -10,209 +11,284 @@ import numpy as np
 
 from gridward.compiled import jit, kernel, record_dtype
 from gridward.envs.dynamics import Dynamics
-from gridward.envs.fleet.problem import HARDEN, INSPECT, MAINTAIN, FleetProblem
-from gridward.envs.fleet.scenario import Scenario, draw_scenario, select
+from gridward.envs.fleet.problem import HARDEN, INSPECT, JOB_COUNT, MAINTAIN, FleetProblem
+from gridward.envs.fleet.scenario import Scenario, draw_scenario, select_outcome
+from gridward.envs.fleet.state import ACCOUNT, ASSET, EPISODE
 from gridward.hazards.wear import LEVELS
 
-ASSET = record_dtype([(name, np.int64) for name in ("level", "node", "timer", "inspected")])
-EPISODE = record_dtype(
+_FAILED = LEVELS  # In the wear matrix, failure follows the working levels.
+
+# The parameters that the compiled functions need.
+_MODEL = record_dtype(
     [
-        ("round", np.int64),
-        ("crews_left", np.int64),
-        ("budget_left", float),
-        ("known_phase", np.int64),
-        ("forecast", np.int64),
-        ("storm_rate", float),
-    ]
-)
-# One round's books. Money is not discounted here.
-ACCOUNT = record_dtype(
-    [
-        ("spent", float, 3),
-        ("failures", np.int64),
-        ("storm_damages", np.int64),
-        ("wear_cost", float),
-        ("storm_cost", float),
-        ("overlap_cost", float),
+        ("price", float, (JOB_COUNT, LEVELS)),  # $, by job and level of wear
+        ("rounds", np.int64),  # in an episode
+        ("hardening_rounds", np.int64),  # what a hardening sets the timer to
     ]
 )
 
 
 class FleetDynamics(Dynamics[FleetProblem]):
+    """A batch of fleet episodes.
+
+    Args:
+        problem: The parameters that all episodes share.
+        size: The number of episodes.
+
+    Attributes:
+        episodes: An `EPISODE` record for each row.
+        assets: An `ASSET` record for each row and asset.
+        accounts: An `ACCOUNT` record for each row and round.
+        scenarios: The scenario of each row that has begun.
+    """
+
     def __init__(self, problem: FleetProblem, size: int) -> None:
         super().__init__(problem, size)
         self.episodes = np.zeros(size, EPISODE)
         self.assets = np.zeros((size, len(problem.branches)), ASSET)
         self.accounts = np.zeros((size, problem.rounds), ACCOUNT)
         self.scenarios: dict[int, Scenario] = {}
+        # These two columns never change, so they are written once.
         self.seen["assets"]["damage_chance"] = problem.damage_chance[:, 0]
         self.seen["assets"]["downtime_cost"] = problem.downtime_cost
-        self._prices = np.empty((3, LEVELS))  # of each job at each level
-        self._prices[INSPECT], self._prices[HARDEN] = (
-            problem.inspection_cost,
-            problem.hardening_cost,
-        )
-        self._prices[MAINTAIN] = problem.maintenance_cost
+
+        self._model = np.zeros(1, _MODEL)
+        price = self._model["price"][0]
+        price[INSPECT] = problem.inspection_cost
+        price[MAINTAIN] = problem.maintenance_cost
+        price[HARDEN] = problem.hardening_cost
+        self._model["rounds"] = problem.rounds
+        self._model["hardening_rounds"] = problem.hardening_rounds
+        self._end_round_action = problem.end_round_action
 
     def begin(self, rows: np.ndarray) -> None:
+        """Start an episode in each of `rows`, on a newly drawn scenario."""
         for row in rows:
             self.load(row, draw_scenario(self.problem, self.random(row)))
-        self.publish(rows)
+        self._publish(rows)
 
     def load(self, row: int, scenario: Scenario) -> None:
+        """Put a row at the start of `scenario`. Its cost and observation are left as they were."""
         self.scenarios[row] = scenario
-        self.assets[row] = self.accounts[row] = 0
+        self.accounts[row] = 0
+        self.assets[row] = 0
         self.assets["level"][row] = scenario.initial_levels
         self.assets["node"][row] = self.problem.initial_nodes
         self._open_round(row, 0)
 
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        problem, state = self.problem, (self.episodes, self.assets, self.accounts)
+        """Play `actions[row]` in each of `rows`. Only the masks enforce the budget and crews."""
         self.bad_luck[rows] = 0.0
-        terms = (self._prices, problem.discounts, problem.hardening_rounds)
-        for row in _work(rows, actions, *terms, *state, self.cost):
-            self._close_round(row)
-        self.publish(rows)
+        ending_rows = _do_jobs(
+            rows,
+            actions,
+            self._model,
+            self.problem.discounts,
+            self.episodes,
+            self.assets,
+            self.accounts,
+            self.cost,
+        )
+        for row in ending_rows:
+            self._end_round(row)
+        self._publish(rows)
 
     def caches(self) -> tuple[Any, ...]:
-        return (self.problem.delivery[0],)
+        """Return the solver that prices overlapping outages, since it keeps solved flows."""
+        return (self.problem.delivery.solver,)
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        accounts, discounts = self.accounts[rows], self.problem.discounts
-        money = {"planned_cost": accounts["spent"].sum(axis=2)}
-        money |= {name: accounts[name] for name in ("wear_cost", "storm_cost", "overlap_cost")}
-        counts = {name: accounts[name].sum(axis=1) for name in ("failures", "storm_damages")}
-        return {name: (dollars * discounts).sum(axis=1) for name, dollars in money.items()} | counts
+        """Return the four discounted parts of each row's cost, and its counts of breakdowns."""
+        accounts = self.accounts[rows]
+        discounts = self.problem.discounts
+        return {
+            "planned_cost": (accounts["spent"].sum(axis=2) * discounts).sum(axis=1),
+            "wear_cost": (accounts["wear_cost"] * discounts).sum(axis=1),
+            "storm_cost": (accounts["storm_cost"] * discounts).sum(axis=1),
+            "overlap_cost": (accounts["overlap_cost"] * discounts).sum(axis=1),
+            "failures": accounts["failures"].sum(axis=1),
+            "storm_damages": accounts["storm_damages"].sum(axis=1),
+        }
 
     def scenario(self, row: int) -> Scenario:
+        """Return what chance has decided for a row's episode. Only a bound is shown this."""
         return self.scenarios[row]
 
-    def publish(self, rows: np.ndarray) -> None:
-        problem, seen = self.problem, (self.seen["assets"], self.seen["status"])
-        terms = (self._prices, problem.beliefs.chance, problem.rounds)
-        _show(rows, *terms, self.episodes, self.assets, *seen, self.mask)
-        self.fallback[rows] = self.mask.shape[1] - 1
+    def _publish(self, rows: np.ndarray) -> None:
+        """Bring the observations, masks and fallback actions of `rows` up to date."""
+        _observe(
+            rows,
+            self._model,
+            self.problem.beliefs.chance,
+            self.episodes,
+            self.assets,
+            self.seen["assets"],
+            self.seen["status"],
+            self.mask,
+        )
+        self.fallback[rows] = self._end_round_action
 
-    def _open_round(self, row: int, number: int) -> None:
-        problem, scenario, episode = self.problem, self.scenarios[row], self.episodes[row]
-        year, in_season = divmod(number, 2)
-        episode["round"], episode["crews_left"] = number, problem.crews
-        episode["known_phase"], episode["forecast"] = scenario.phases[year], -1
+    def _open_round(self, row: int, round_index: int) -> None:
+        """Free the crews, and renew the budget in December or issue the forecast in June."""
+        problem = self.problem
+        scenario = self.scenarios[row]
+        episode = self.episodes[row]
+        year, in_season = divmod(round_index, 2)
+        known_phase = scenario.phases[year]
+        episode["round_index"] = round_index
+        episode["crews_left"] = problem.crews
+        episode["known_phase"] = known_phase
+        episode["forecast"] = -1
         if not in_season:
             episode["budget_left"] = problem.budget
         elif problem.climate == "enso":
             episode["forecast"] = scenario.forecasts[year]
-        self.done[row] = number == problem.rounds
-        if not self.done[row]:
-            weather, known = problem.weather, episode["known_phase"]
-            odds = (
-                weather.after_forecast[known, episode["forecast"]]
-                if in_season
-                else weather.transition[known]
-            )
-            episode["storm_rate"] = odds @ problem.yearly_rates[year]
 
-    def _close_round(self, row: int) -> None:
-        problem, scenario, assets = self.problem, self.scenarios[row], self.assets[row]
-        number = self.episodes["round"][row]
-        account, hardened = self.accounts[row, number], (assets["timer"] > 0).astype(int)
-        wear = problem.wear[assets["level"]]
-        level = select(wear, scenario.wear_draws[number])
-        hits, mean_hits = np.zeros(len(assets), dtype=int), np.zeros(len(assets))
-        if number % 2:
-            damaged = scenario.storms[number // 2] > problem.strengths[hardened]
+        self.done[row] = round_index == problem.rounds
+        if self.done[row]:
+            return
+        if in_season:
+            # Without ENSO there is one phase, which the forecast of -1 also indexes.
+            phase_chances = problem.weather.after_forecast[known_phase, episode["forecast"]]
+        else:
+            phase_chances = problem.weather.transition[known_phase]
+        episode["storm_rate"] = phase_chances @ problem.yearly_rates[year]
+
+    def _end_round(self, row: int) -> None:
+        """Let half a year pass: charge for what wears out or is hit by a storm, and renew it."""
+        problem = self.problem
+        scenario = self.scenarios[row]
+        assets = self.assets[row]
+        round_index = self.episodes["round_index"][row]
+        account = self.accounts[row, round_index]
+        hardened = (assets["timer"] > 0).astype(int)
+
+        wear_chances = problem.wear[assets["level"]]
+        next_level = select_outcome(wear_chances, scenario.wear_draws[round_index])
+        if round_index % 2:
+            year = round_index // 2
+            damaged = scenario.storms[year] > problem.strengths[hardened]  # storms by assets
             hits = damaged.sum(axis=0)
-            rate = problem.yearly_rates[number // 2, scenario.phases[number // 2 + 1]]
-            mean_hits = rate * problem.damage_chance[np.arange(len(assets)), hardened]
+            storm_rate = problem.yearly_rates[year, scenario.phases[year + 1]]
+            expected_hits = storm_rate * problem.damage_chance[np.arange(len(assets)), hardened]
             if hits.sum() > 1:
                 account["overlap_cost"] = problem.overlap_costs(damaged).sum()
-        failed = (level == LEVELS) & (hits == 0)  # storm damage overrides wear, as in Eq. 6.16
+        else:
+            hits = np.zeros(len(assets), dtype=int)
+            expected_hits = np.zeros(len(assets))
+        spared = hits == 0
+        failed = (next_level == _FAILED) & spared  # Storm damage overrides wear, as in Eq. 6.16.
 
-        per_failure = problem.corrective_cost + problem.downtime_cost
-        per_hit = problem.restoration_cost + problem.downtime_cost
-        account["failures"], account["wear_cost"] = failed.sum(), failed @ per_failure
-        account["storm_damages"], account["storm_cost"] = hits.sum(), hits @ per_hit
-        own = account["wear_cost"] + account["storm_cost"]
-        expected = (wear[:, LEVELS] * np.exp(-mean_hits)) @ per_failure + mean_hits @ per_hit
-        self.cost[row] += problem.discounts[number] * (own + account["overlap_cost"])
-        self.bad_luck[row] = problem.discounts[number] * (own - expected)
+        account["failures"] = failed.sum()
+        account["wear_cost"] = failed @ problem.cost_per_failure
+        account["storm_damages"] = hits.sum()
+        account["storm_cost"] = hits @ problem.cost_per_hit
+        renewal_cost = account["wear_cost"] + account["storm_cost"]
+        discount = problem.discounts[round_index]
+        self.cost[row] += discount * (renewal_cost + account["overlap_cost"])
 
-        kept = ~failed & (hits == 0)
-        assets["level"], assets["node"] = (
-            level * kept,
-            problem.beliefs.successor[assets["node"]] * kept,
+        # Shaping replaces the renewal cost by its expectation, and leaves the overlap as it fell.
+        failure_chance = wear_chances[:, _FAILED] * np.exp(-expected_hits)
+        expected_renewal_cost = (
+            failure_chance @ problem.cost_per_failure + expected_hits @ problem.cost_per_hit
         )
-        assets["timer"], assets["inspected"] = assets["timer"] - hardened, 0
-        self._open_round(row, number + 1)
+        self.bad_luck[row] = discount * (renewal_cost - expected_renewal_cost)
+
+        # A renewed asset is known to be as new, which is level 0 and node 0.
+        intact = ~failed & spared
+        assets["level"] = next_level * intact
+        assets["node"] = problem.beliefs.successor[assets["node"]] * intact
+        assets["timer"] -= hardened
+        assets["inspected"] = 0
+        self._open_round(row, round_index + 1)
 
 
 @jit()
-def _work(
+def _do_jobs(
     rows: np.ndarray,
     actions: np.ndarray,
-    prices: np.ndarray,
+    models: np.ndarray,
     discounts: np.ndarray,
-    hardening_rounds: int,
     episodes: np.ndarray,
     assets: np.ndarray,
     accounts: np.ndarray,
     cost: np.ndarray,
 ) -> np.ndarray:
-    """Do the jobs, and return the rows that end their round."""
-    closing = np.zeros(len(rows), dtype=np.bool_)
+    """Do and pay for each row's job, and return the rows that chose to end their round instead."""
+    model = models[0]
+    ends_round = np.zeros(len(rows), dtype=np.bool_)
     for i, row in enumerate(rows):
-        k, job = divmod(actions[row, 0], 3)
-        if k == assets.shape[1]:
-            closing[i] = True
+        asset_index, job = divmod(actions[row, 0], JOB_COUNT)
+        if asset_index == assets.shape[1]:
+            ends_round[i] = True
             continue
-        episode, asset = episodes[row], assets[row, k]
-        price = prices[job, asset.level]
-        cost[row] += discounts[episode.round] * price
-        accounts[row, episode.round].spent[job] += price
+        episode = episodes[row]
+        asset = assets[row, asset_index]
+        price = model.price[job, asset.level]
+        cost[row] += discounts[episode.round_index] * price
+        accounts[row, episode.round_index].spent[job] += price
         episode.budget_left -= price
-        episode.crews_left -= job != MAINTAIN  # the inspecting crew maintains
         if job == INSPECT:
-            asset.node, asset.inspected = asset.level, 1
-        elif job == MAINTAIN:
-            asset.node = asset.level = 0
+            episode.crews_left -= 1
+            asset.node = asset.level  # The first belief nodes are certainty of each level.
+            asset.inspected = 1
+        elif job == MAINTAIN:  # The crew that inspected does this, so it takes no other.
+            asset.node = 0
+            asset.level = 0
         else:
-            asset.timer = hardening_rounds
-    return rows[closing]
+            episode.crews_left -= 1
+            asset.timer = model.hardening_rounds
+    return rows[ends_round]
 
 
 @kernel
-def _show(
+def _observe(
     rows: np.ndarray,
-    prices: np.ndarray,
-    chance: np.ndarray,
-    rounds: int,
+    models: np.ndarray,
+    level_chances: np.ndarray,
     episodes: np.ndarray,
     assets: np.ndarray,
     seen_assets: np.ndarray,
     seen_status: np.ndarray,
     mask: np.ndarray,
 ) -> None:
+    """Write the observations of `rows`, and the masks of their jobs."""
+    model = models[0]
+    price = model.price
     for row in rows:
-        episode, status = episodes[row], seen_status[row]
-        status.rounds_left, status.in_season = rounds - episode.round, episode.round % 2
-        status.budget_left, status.crews_left = episode.budget_left, episode.crews_left
-        status.known_phase, status.forecast = episode.known_phase, episode.forecast
+        episode = episodes[row]
+        budget_left = episode.budget_left
+        in_season = episode.round_index % 2
+        status = seen_status[row]
+        status.rounds_left = model.rounds - episode.round_index
+        status.in_season = in_season
+        status.budget_left = budget_left
+        status.crews_left = episode.crews_left
+        status.known_phase = episode.known_phase
+        status.forecast = episode.forecast
         status.storm_rate = episode.storm_rate
-        can_inspect = episode.crews_left > 0 and prices[INSPECT, 0] <= episode.budget_left
-        can_harden = episode.crews_left > 0 and prices[HARDEN, 0] <= episode.budget_left
-        for k, asset in enumerate(assets[row]):
-            seen, node = seen_assets[row, k], asset.node
-            seen.level_1, seen.level_2, seen.level_3 = (
-                chance[node, 0],
-                chance[node, 1],
-                chance[node, 2],
-            )
-            seen.inspected, seen.belief_node = asset.inspected, node
-            seen.hardened, seen.hardened_rounds = asset.timer > 0, asset.timer
-            worn = asset.inspected and asset.level > 0
-            mask[row, 3 * k + INSPECT] = can_inspect and not asset.inspected and node != 0
-            mask[row, 3 * k + MAINTAIN] = (
-                worn and prices[MAINTAIN, asset.level] <= episode.budget_left
-            )
+
+        can_inspect = episode.crews_left > 0 and price[INSPECT, 0] <= budget_left
+        can_harden = episode.crews_left > 0 and price[HARDEN, 0] <= budget_left
+        rounds_before_season = 1 - in_season
+        for asset_index, asset in enumerate(assets[row]):
+            node = asset.node
+            seen = seen_assets[row, asset_index]
+            seen.level_1 = level_chances[node, 0]
+            seen.level_2 = level_chances[node, 1]
+            seen.level_3 = level_chances[node, 2]
+            seen.inspected = asset.inspected
+            seen.belief_node = node
+            seen.hardened = asset.timer > 0
+            seen.hardened_rounds = asset.timer
+
+            known_new = node == 0
+            found_worn = asset.inspected and asset.level > 0
             # Only an asset that would meet this year's storms unhardened may be hardened.
-            mask[row, 3 * k + HARDEN] = can_harden and asset.timer <= 1 - episode.round % 2
+            exposed = asset.timer <= rounds_before_season
+            first_job = JOB_COUNT * asset_index
+            mask[row, first_job + INSPECT] = can_inspect and not asset.inspected and not known_new
+            mask[row, first_job + MAINTAIN] = (
+                found_worn and price[MAINTAIN, asset.level] <= budget_left
+            )
+            mask[row, first_job + HARDEN] = can_harden and exposed

@@ -1,21 +1,23 @@
 """The parameters of a fleet, and what follows from them for each asset.
 
-A round is half a year. Even rounds are calm. Odd rounds open with the forecast and hold the
-year's hurricanes, after which its phase is known.
+A round is half a year. Even rounds open in December and have no hurricanes. Odd rounds open in June
+with the ENSO forecast and hold the year's hurricanes, after which the year's phase is known.
 """
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from gridward.envs.common.assets import AssetProblem, LogSpeed
-from gridward.envs.observations import Column, Table
+from gridward.envs.fleet.columns import asset_columns, status_columns
+from gridward.envs.observations import Table
+from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, Dollars, GridField, fit_branches, names_or_count
 from gridward.grid.delivery import LoadDelivery
 from gridward.grid.downtime import mean_hourly_downtime
@@ -25,31 +27,97 @@ from gridward.hazards.climate import US_RATE, ClimateName
 from gridward.hazards.fragility import GUST
 from gridward.hazards.wear import Beliefs, wear_matrix
 
+# The action for a job on an asset is `JOB_COUNT * asset + job`.
 JOBS = ("inspect", "maintain", "harden")
-INSPECT, MAINTAIN, HARDEN = range(3)
+JOB_COUNT = len(JOBS)
+INSPECT, MAINTAIN, HARDEN = range(JOB_COUNT)
 ROUND_MONTHS = 6
 MAX_ASSETS = 500
-_OLDEST_ROUNDS = 5  # at the start, since an asset was last known to be new
-_CENTRES_A_SIDE = 12
+_OLDEST_INITIAL_AGE = 5  # rounds since an asset was last known to be new
+_LATTICE_SIDE = 12  # storm centres along each side of the grid
+
+
+class MeanLoadDelivery(NamedTuple):
+    """The grid at its mean load, on which overlapping outages are priced."""
+
+    solver: LoadDelivery
+    lost_alone_mw: np.ndarray  # for each asset, the load that is cut off when only it is out
 
 
 class FleetProblem(AssetProblem):
-    """The defaults are the ranked case. `docs/tasks/fleet.md` describes each parameter."""
+    """A grid's branches, which share a yearly budget and a few crews for maintenance and hardening.
 
-    grid: GridField = Field(default="ieee39")  # type: ignore[assignment]
-    assets: int | tuple[str, ...] | None = None
-    years: Count = Field(default=10, ge=1, le=30)
-    budget: Dollars = 200_000.0
-    crews: Count = Field(default=12, ge=1, le=2 * MAX_ASSETS)
-    climate: ClimateName = "enso"
-    hurricane_rate: float = Field(default=US_RATE / 12, ge=0, le=4)
-    storm_radius_km: float = Field(default=200.0, ge=1, le=1e5)
-    strength: LogSpeed = 4.2
-    hardened_strength: LogSpeed = 4.7
-    hardening_cost: Dollars = 10_000.0
-    hardening_years: Count = Field(default=2, ge=1, le=30)
-    wear_speed: float = Field(default=0.5, ge=0, le=10)
-    overlap_hours: float = Field(default=24.0, ge=0, le=8760)
+    The defaults are the ranked case. Each array by asset is in the order of `branches`.
+
+    Example:
+        >>> problem = FleetProblem(assets=5, years=3)
+        >>> problem.rounds, problem.damage_chance.shape
+        (6, (5, 2))
+    """
+
+    grid: GridField = parameter("ieee39", "The grid whose branches are the assets.")
+    assets: int | tuple[str, ...] | None = parameter(
+        None,
+        "The branches that are assets: a list of names such as `3-4`, or a number of the "
+        "highest-rated ones. None takes them all, up to the 500 highest-rated.",
+        unit="branches",
+    )
+    years: Count = parameter(
+        10, "The length of an episode, which has two rounds a year.", unit="years", ge=1, le=30
+    )
+    budget: Dollars = parameter(
+        200_000.0,
+        "The money for inspection, maintenance and hardening. What a year leaves unspent lapses.",
+        unit="$/year",
+    )
+    crews: Count = parameter(
+        12,
+        "The crews, each of which can inspect or harden one asset in a round.",
+        unit="crews",
+        ge=1,
+        le=2 * MAX_ASSETS,
+    )
+    climate: ClimateName = parameter(
+        "enso",
+        "How the hurricane rate varies by year: not at all (`constant`), in a fixed five-year "
+        "cycle (`cycle`), or with each year's random ENSO phase (`enso`).",
+    )
+    hurricane_rate: float = parameter(
+        US_RATE / 12,
+        "The long-run mean number of hurricanes. The default is 1.64 a year.",
+        unit="storms/month",
+        ge=0,
+        le=4,
+    )
+    storm_radius_km: float = parameter(
+        200.0,
+        "The distance from a storm's centre at which its gust has fallen to 61% of the peak.",
+        unit="km",
+        ge=1,
+        le=1e5,
+    )
+    strength: LogSpeed = parameter(
+        4.2,
+        "The mean logarithm of the wind speed that an asset withstands as built.",
+        unit="log speed",
+    )
+    hardened_strength: LogSpeed = parameter(
+        4.7, "An asset's strength while it is hardened.", unit="log speed"
+    )
+    hardening_cost: Dollars = parameter(10_000.0, "The cost of hardening an asset once.", unit="$")
+    hardening_years: Count = parameter(
+        2,
+        "How long a hardening lasts, from the start of the round in which it is done.",
+        unit="years",
+        ge=1,
+        le=30,
+    )
+    wear_speed: float = parameter(
+        0.5, "The factor on each monthly chance of wear in Eq. 6.24.", unit="ratio", ge=0, le=10
+    )
+    overlap_hours: float = parameter(
+        24.0, "How long the outages that one storm causes coincide.", unit="h", ge=0, le=8760
+    )
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "ranked": {},
@@ -64,19 +132,20 @@ class FleetProblem(AssetProblem):
         "ieee118": {"grid": "ieee118", "budget": 800_000, "crews": 48},
     }
 
-    _count_or_names = field_validator("assets", mode="before")(names_or_count)
+    _read_assets = field_validator("assets", mode="before")(names_or_count)
 
     @classmethod
     def on_another_grid(cls, preset: dict[str, Any], grid: Grid, given: set[str]) -> dict[str, Any]:
+        """Keep a preset's assets by name if `grid` has them all, and otherwise by their number."""
         return {"assets": preset["assets"] and fit_branches(preset["assets"], grid)}
 
     @model_validator(mode="after")
-    def _fits_grid(self) -> Self:
-        most = min(len(self.grid.branches), MAX_ASSETS)
+    def _check_assets(self) -> Self:
+        limit = min(len(self.grid.branches), MAX_ASSETS)
         count = self.assets if isinstance(self.assets, int) else len(self.branches)
-        if not 1 <= count <= most:
+        if not 1 <= count <= limit:
             raise ValueError(
-                f"assets must be 1 to {most} branches on {self.grid.name}, not {count}"
+                f"assets must be 1 to {limit} branches on {self.grid.name}, not {count}"
             )
         if len(set(self.branches)) < count:
             raise ValueError("assets names a branch twice")
@@ -84,39 +153,50 @@ class FleetProblem(AssetProblem):
 
     @cached_property
     def branches(self) -> np.ndarray:
-        """The branch that each asset is. A count takes those with the highest ratings."""
+        """Each asset's index among the grid's branches."""
         if isinstance(self.assets, tuple):
             return np.array([self.grid.branch_index(name) for name in self.assets], dtype=int)
-        ranked = np.argsort(-self.grid.branches.rating_mw, kind="stable")
-        return np.sort(ranked[: MAX_ASSETS if self.assets is None else self.assets])
+        highest_rated_first = np.argsort(-self.grid.branches.rating_mw, kind="stable")
+        count = MAX_ASSETS if self.assets is None else self.assets
+        return np.sort(highest_rated_first[:count])
+
+    @property
+    def end_round_action(self) -> int:
+        """The action that ends a round, which comes after those for all the jobs."""
+        return JOB_COUNT * len(self.branches)
 
     @property
     def rounds(self) -> int:
+        """The number of rounds in an episode."""
         return 2 * self.years
 
     @property
     def hardening_rounds(self) -> int:
+        """The rounds that a hardening puts on an asset's timer, at most those of an episode."""
         return 2 * min(self.hardening_years, self.years)
 
     @cached_property
     def discounts(self) -> np.ndarray:
+        """The factor that discounts each round's costs to the start of the episode."""
         return self.discount ** (ROUND_MONTHS * np.arange(self.rounds))
 
     @cached_property
     def wear(self) -> np.ndarray:
+        """A round's transition matrix over the three levels of wear and failure."""
         return wear_matrix(self.wear_speed, ROUND_MONTHS)
 
     @cached_property
     def beliefs(self) -> Beliefs:
-        return Beliefs.trace(self.wear, self.rounds + _OLDEST_ROUNDS)
+        """Every belief about an asset's wear that can arise, as numbered nodes."""
+        return Beliefs.trace(self.wear, self.rounds + _OLDEST_INITIAL_AGE)
 
     @cached_property
     def initial_nodes(self) -> np.ndarray:
-        """The assets start out of step: 0, 1, ... 5, 0, ... rounds since they were new."""
-        path = [0]
-        for _ in range(_OLDEST_ROUNDS):
-            path.append(self.beliefs.successor[path[-1]])
-        return np.resize(path, len(self.branches))
+        """Each asset's first belief. Their ages are staggered: 0, 1, ... 5, 0, ... rounds."""
+        node_by_age = [0]
+        for _ in range(_OLDEST_INITIAL_AGE):
+            node_by_age.append(self.beliefs.successor[node_by_age[-1]])
+        return np.resize(node_by_age, len(self.branches))
 
     @cached_property
     def yearly_rates(self) -> np.ndarray:
@@ -124,75 +204,103 @@ class FleetProblem(AssetProblem):
         return self.weather.rates(12 * self.years).reshape(self.years, 12, -1).sum(axis=1)
 
     @cached_property
-    def shelter(self) -> np.ndarray:
+    def gust_falloff(self) -> np.ndarray:
         """How far the log gust at each asset (column) falls below its peak, for each storm centre.
 
-        The centres form a lattice over the grid, and each is as likely as the next.
+        The centres form a lattice over the grid, and each is as likely as the next. The gust falls
+        off as a Gaussian with the distance to the middle of a branch.
         """
-        position, branches = self.grid.positions_km, self.grid.branches
-        steps = np.linspace(position.min(axis=0), position.max(axis=0), _CENTRES_A_SIDE)
-        centres = np.stack(np.meshgrid(*steps.T), axis=-1).reshape(-1, 2)
-        middle = (position[branches.from_bus] + position[branches.to_bus])[self.branches] / 2
-        return (cdist(centres, middle) / self.storm_radius_km) ** 2 / 2
+        bus_km = self.grid.positions_km
+        branches = self.grid.branches
+        lattice_km = np.linspace(bus_km.min(axis=0), bus_km.max(axis=0), _LATTICE_SIDE)
+        centre_km = np.stack(np.meshgrid(*lattice_km.T), axis=-1).reshape(-1, 2)
+        asset_km = (bus_km[branches.from_bus] + bus_km[branches.to_bus])[self.branches] / 2
+        return (cdist(centre_km, asset_km) / self.storm_radius_km) ** 2 / 2
 
     @cached_property
     def strengths(self) -> np.ndarray:
+        """An asset's two strengths: as built, and hardened."""
         return np.array([self.strength, self.hardened_strength])
 
     @cached_property
     def damage_chance(self) -> np.ndarray:
         """The chance that one storm damages each asset (row): as built, and hardened."""
-        margin = GUST.mu - self.shelter[..., None] - self.strengths
-        return ndtr(margin / np.hypot(GUST.sigma, self.strength_sigma)).mean(axis=0)
+        gust_over_strength = GUST.mu - self.gust_falloff[..., None] - self.strengths
+        return ndtr(gust_over_strength / np.hypot(GUST.sigma, self.strength_sigma)).mean(axis=0)
 
     @cached_property
     def downtime_cost(self) -> np.ndarray:
-        """What the grid pays while each asset alone is out for repair."""
-        names = tuple(self.grid.branch_names[k] for k in self.branches)
+        """The extra dollars that the grid costs to run while each asset alone is out for repair."""
+        names = tuple(self.grid.branch_names[branch] for branch in self.branches)
         return self.downtime_hours * mean_hourly_downtime(self.grid, self.voll, names)
 
-    def overlap_costs(self, damaged: np.ndarray) -> np.ndarray:
-        """For each row of flags: the value of load that those assets cut together and not apart."""
-        delivery, alone_mw = self.delivery
-        together_mw = delivery.served_mw() - delivery.served_each_mw(self._outages(damaged))
-        return self.voll * self.overlap_hours * np.maximum(together_mw - damaged @ alone_mw, 0.0)
+    @cached_property
+    def cost_per_failure(self) -> np.ndarray:
+        """The dollars that each asset's failure from wear costs, downtime included."""
+        return self.corrective_cost + self.downtime_cost
 
     @cached_property
-    def delivery(self) -> tuple[LoadDelivery, np.ndarray]:
-        """The grid at mean load, and the load that each asset's loss cuts off."""
-        buses = self.grid.buses
-        buses = replace(buses, load_mw=buses.load_mw * rts_load().mean())
-        delivery = LoadDelivery(replace(self.grid, buses=buses))
-        alone = delivery.served_each_mw(self._outages(np.eye(len(self.branches), dtype=bool)))
-        return delivery, np.maximum(delivery.served_mw() - alone, 0.0)
+    def cost_per_hit(self) -> np.ndarray:
+        """The dollars that each asset costs whenever a storm damages it, downtime included."""
+        return self.restoration_cost + self.downtime_cost
 
-    def _outages(self, damaged: np.ndarray) -> np.ndarray:
-        out = np.zeros((len(damaged), len(self.grid.branches)), dtype=bool)
-        out[:, self.branches] = damaged
-        return out
+    @cached_property
+    def hardening_saving_per_storm(self) -> np.ndarray:
+        """The expected dollars that hardening each asset saves in one storm, apart from overlap."""
+        as_built, hardened = self.damage_chance.T
+        return (as_built - hardened) * self.cost_per_hit
+
+    def overlap_costs(self, damaged: np.ndarray) -> np.ndarray:
+        """Price the load that assets cut off together, beyond the sum of what each cuts off alone.
+
+        Args:
+            damaged: A row for each storm, which flags the assets that it damages.
+
+        Returns:
+            The dollars for each row, which are never negative.
+        """
+        solver, lost_alone_mw = self.delivery
+        lost_together_mw = solver.served_mw() - solver.served_each_mw(self._branch_flags(damaged))
+        overlap_mw = np.maximum(lost_together_mw - damaged @ lost_alone_mw, 0.0)
+        return self.voll * self.overlap_hours * overlap_mw
+
+    @cached_property
+    def delivery(self) -> MeanLoadDelivery:
+        """The solver for the grid at mean load, and the load that each asset's loss cuts off."""
+        mean_load_mw = self.grid.buses.load_mw * rts_load().mean()
+        buses = replace(self.grid.buses, load_mw=mean_load_mw)
+        solver = LoadDelivery(replace(self.grid, buses=buses))
+        single_outages = self._branch_flags(np.eye(len(self.branches), dtype=bool))
+        served_mw = solver.served_each_mw(single_outages)
+        return MeanLoadDelivery(solver, np.maximum(solver.served_mw() - served_mw, 0.0))
+
+    def _branch_flags(self, asset_flags: np.ndarray) -> np.ndarray:
+        """Widen rows of flags by asset into rows of flags for all of the grid's branches."""
+        flags = np.zeros((len(asset_flags), len(self.grid.branches)), dtype=bool)
+        flags[:, self.branches] = asset_flags
+        return flags
 
     @property
     def cost_scale(self) -> float:
+        """The dollars in one unit of reward, which grow with the square root of the fleet."""
         return max(self.restoration_cost, self.corrective_cost, 1.0) * len(self.branches) ** 0.5 / 2
 
     def action_space(self) -> spaces.Discrete:
-        return spaces.Discrete(len(JOBS) * len(self.branches) + 1)
+        """Return the space of three jobs on each asset, and the end of the round."""
+        return spaces.Discrete(self.end_round_action + 1)
 
     def observation_tables(self) -> dict[str, Table]:
-        flags = ("level_1", "level_2", "level_3", "inspected", "hardened")
-        assets = {name: Column() for name in flags} | {
-            "hardened_rounds": Column(self.hardening_rounds, whole=True),
-            "belief_node": Column(len(self.beliefs.chance), whole=True),
-            "damage_chance": Column(self.damage_chance[:, 0].max()),
-            "downtime_cost": Column(self.downtime_cost.max()),
-        }
-        status = {
-            "rounds_left": Column(self.rounds, whole=True),
-            "in_season": Column(),
-            "budget_left": Column(self.budget),
-            "crews_left": Column(self.crews, whole=True),
-            "known_phase": Column(2, whole=True),
-            "forecast": Column(2, -1, whole=True),
-            "storm_rate": Column(1.001 * self.yearly_rates.max()),
-        }
+        """Return the layout of an observation: `assets`, with a row for each, and `status`."""
+        assets = asset_columns(
+            hardening_rounds=self.hardening_rounds,
+            belief_nodes=len(self.beliefs.chance),
+            highest_damage_chance=self.damage_chance[:, 0].max(),
+            highest_downtime_cost=self.downtime_cost.max(),
+        )
+        status = status_columns(
+            rounds=self.rounds,
+            budget=self.budget,
+            crews=self.crews,
+            highest_storm_rate=self.yearly_rates.max(),
+        )
         return {"assets": Table(len(self.branches), assets), "status": Table(None, status)}

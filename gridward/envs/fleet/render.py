@@ -1,6 +1,6 @@
-"""The picture: each asset's belief and hardening on the grid, and the rounds' work and losses."""
+"""The picture of an episode: a map of wear and hardening, and each round's work and losses."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,51 +12,77 @@ from matplotlib.figure import Figure
 from gridward.envs.common import drawing
 from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, PURPLE, RED, SKY
 from gridward.envs.fleet.dynamics import FleetDynamics
-from gridward.envs.fleet.problem import JOBS
+from gridward.envs.fleet.problem import HARDEN, INSPECT, JOBS, MAINTAIN
 
-_WEAR = ListedColormap(colormaps["inferno_r"](np.linspace(0.08, 0.85, 64)))
+_WEAR_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.08, 0.85, 64)))
+_BAR_WIDTH = 0.42  # years, a little under a round
+
+
+class _Layer(NamedTuple):
+    """One colour of a stacked bar chart."""
+
+    label: str
+    colour: str
+    dollars: np.ndarray  # for each round
 
 
 def draw(dynamics: FleetDynamics, row: int, figure: Figure) -> None:
-    problem, episode, accounts = dynamics.problem, dynamics.episodes[row], dynamics.accounts[row]
-    year, in_season = divmod(episode["round"], 2)
-    now = (
-        f"Year {year + 1} of {problem.years}, {'June' if in_season else 'December'} round: "
-        f"${episode['budget_left']:,.0f} and {episode['crews_left']} crews left"
-    )
-    total = f"${dynamics.cost[row]:,.0f} spent and lost (discounted)"
-    drawing.headline(
-        figure, f"After {year} years: {total}" if dynamics.done[row] else f"{now}; {total}"
-    )
+    """Draw an episode so far, as a map and three timelines.
+
+    Args:
+        dynamics: The batch that holds the episode.
+        row: The episode's row in the batch.
+        figure: An empty figure to draw on.
+    """
+    drawing.headline(figure, _headline(dynamics, row))
     _draw_map(figure, dynamics, row)
 
-    edges = np.arange(problem.rounds + 1) / 2
-    work, losses, storms = drawing.timelines(figure, 0.62, (1, 1, 0.7), "Years", edges)
-    _stack(work, "Work ($1,000)", accounts["spent"].T, JOBS, (GREY, GREEN, SKY))
-    kinds = [accounts[f"{kind}_cost"] for kind in ("wear", "storm", "overlap")]
-    _stack(losses, "Losses ($1,000)", kinds, ("wear", "storm", "overlap"), (INK, PURPLE, RED))
-    scenario = dynamics.scenarios[row]
-    counts = [len(season) for season in scenario.storms[:year]]
-    storms.bar(np.arange(year) + 0.75, counts, 0.42, color=BLUE)
-    if problem.climate == "enso":
-        drawing.shade_phases(storms, scenario.phases[1 : year + 1], 1)
-        drawing.key_above(storms)
-    storms.set(title="Hurricanes", ylim=(0, max([*counts, 2]) + 0.3))
-    storms.locator_params(axis="y", integer=True)
+    round_edges = np.arange(dynamics.problem.rounds + 1) / 2
+    work_axes, loss_axes, storm_axes = drawing.timelines(
+        figure, 0.62, (1, 1, 0.7), "Years", round_edges
+    )
+    accounts = dynamics.accounts[row]
+    work = [
+        _Layer(JOBS[job], colour, accounts["spent"][:, job])
+        for job, colour in ((INSPECT, GREY), (MAINTAIN, GREEN), (HARDEN, SKY))
+    ]
+    losses = [
+        _Layer("wear", INK, accounts["wear_cost"]),
+        _Layer("storm", PURPLE, accounts["storm_cost"]),
+        _Layer("overlap", RED, accounts["overlap_cost"]),
+    ]
+    _draw_stacked_bars(work_axes, "Work ($1,000)", work)
+    _draw_stacked_bars(loss_axes, "Losses ($1,000)", losses)
+    _draw_storms(storm_axes, dynamics, row)
+
+
+def _headline(dynamics: FleetDynamics, row: int) -> str:
+    episode = dynamics.episodes[row]
+    year, in_season = divmod(episode["round_index"], 2)
+    total = f"${dynamics.cost[row]:,.0f} spent and lost (discounted)"
+    if dynamics.done[row]:
+        return f"After {year} years: {total}"
+    month = "June" if in_season else "December"
+    return (
+        f"Year {year + 1} of {dynamics.problem.years}, {month} round: "
+        f"${episode['budget_left']:,.0f} and {episode['crews_left']} crews left; {total}"
+    )
 
 
 def _draw_map(figure: Figure, dynamics: FleetDynamics, row: int) -> None:
-    problem, assets = dynamics.problem, dynamics.assets[row]
+    """Colour each asset by its believed chance of wear, over a wide band if it is hardened."""
+    problem = dynamics.problem
+    assets = dynamics.assets[row]
     axes = figure.add_axes((0.01, 0.11, 0.54, 0.82))
     drawing.draw_grid(axes, problem.grid)
-    drawing.draw_branches(
-        axes, problem.grid, problem.branches[assets["timer"] > 0], SKY, linewidths=9
-    )
-    worn = 1 - problem.beliefs.chance[assets["node"], 0]
-    drawing.draw_branches(axes, problem.grid, problem.branches, _WEAR(worn))
-    scale = ScalarMappable(cmap=_WEAR)
-    bar = figure.add_axes((0.04, 0.07, 0.2, 0.02))
-    figure.colorbar(scale, bar, orientation="horizontal", label="Believed chance of wear")
+    hardened_branches = problem.branches[assets["timer"] > 0]
+    drawing.draw_branches(axes, problem.grid, hardened_branches, SKY, linewidths=9)
+    wear_chance = 1 - problem.beliefs.chance[assets["node"], 0]
+    drawing.draw_branches(axes, problem.grid, problem.branches, _WEAR_COLOURS(wear_chance))
+
+    scale = ScalarMappable(cmap=_WEAR_COLOURS)
+    scale_axes = figure.add_axes((0.04, 0.07, 0.2, 0.02))
+    figure.colorbar(scale, scale_axes, orientation="horizontal", label="Believed chance of wear")
     key = [
         ("hardened", {"color": SKY, "linewidth": 9}),
         ("bus with generation", drawing.bus_key(marker="s")),
@@ -64,19 +90,27 @@ def _draw_map(figure: Figure, dynamics: FleetDynamics, row: int) -> None:
     drawing.key_below(axes, key, columns=2, centre=0.72)
 
 
-def _stack(
-    axes: Axes, title: str, dollars: Any, labels: tuple[str, ...], colours: tuple[str, ...]
-) -> None:
-    bottom = np.zeros(len(dollars[0]))
-    for amounts, label, colour in zip(dollars, labels, colours, strict=True):
-        axes.bar(
-            np.arange(len(bottom)) / 2 + 0.25,
-            amounts / 1000,
-            0.42,
-            bottom,
-            color=colour,
-            label=label,
-        )
-        bottom = bottom + amounts / 1000
+def _draw_stacked_bars(axes: Axes, title: str, layers: list[_Layer]) -> None:
+    """Draw a bar for each round, in thousands of dollars."""
+    rounds = len(layers[0].dollars)
+    round_middles = np.arange(rounds) / 2 + 0.25
+    bottom = np.zeros(rounds)
+    for layer in layers:
+        height = layer.dollars / 1000
+        axes.bar(round_middles, height, _BAR_WIDTH, bottom, color=layer.colour, label=layer.label)
+        bottom = bottom + height
     axes.set(title=title, ylim=(0, 1.05 * max(bottom.max(), 1)))
     drawing.key_above(axes)
+
+
+def _draw_storms(axes: Axes, dynamics: FleetDynamics, row: int) -> None:
+    """Draw the number of hurricanes and the ENSO phase of each year that is over."""
+    scenario = dynamics.scenarios[row]
+    years_over = dynamics.episodes[row]["round_index"] // 2
+    counts = [len(season) for season in scenario.storms[:years_over]]
+    axes.bar(np.arange(years_over) + 0.75, counts, _BAR_WIDTH, color=BLUE)
+    if dynamics.problem.climate == "enso":
+        drawing.shade_phases(axes, scenario.phases[1 : years_over + 1], 1)
+        drawing.key_above(axes)
+    axes.set(title="Hurricanes", ylim=(0, max([*counts, 2]) + 0.3))
+    axes.locator_params(axis="y", integer=True)

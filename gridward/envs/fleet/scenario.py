@@ -1,4 +1,4 @@
-"""What chance decides for a fleet: seasons, storms, and each asset's wear."""
+"""The random part of a fleet's episode: ENSO phases, storms, and each asset's wear."""
 
 from dataclasses import dataclass
 
@@ -10,39 +10,65 @@ from gridward.hazards.fragility import GUST
 
 @dataclass(frozen=True)
 class Scenario:
-    phases: np.ndarray  # of the year before the first, and then of each year
+    """All that chance decides in one episode. It is drawn at the start, before any action.
+
+    Attributes:
+        phases: The ENSO phase of the year before the first, and then of each year.
+        forecasts: The forecast of each year's phase.
+        storms: For each year, an array of storms by assets, as `draw_storms` gives it.
+        initial_levels: Each asset's level of wear at the start, from 0.
+        wear_draws: A uniform draw for each round and asset, which decides how it wears.
+    """
+
+    phases: np.ndarray
     forecasts: np.ndarray
-    storms: list[np.ndarray]  # per year: storms by assets, the strength that each needed
+    storms: list[np.ndarray]
     initial_levels: np.ndarray
-    wear_draws: np.ndarray  # rounds by assets
+    wear_draws: np.ndarray
 
 
 def draw_scenario(problem: FleetProblem, random: np.random.Generator) -> Scenario:
-    weather, assets = problem.weather, len(problem.branches)
-    phases = [select(weather.long_run, random.random())]
+    """Draw one episode's scenario. A change in the order of draws would change every episode."""
+    weather = problem.weather
+    asset_count = len(problem.branches)
+    phases = [select_outcome(weather.long_run, random.random())]
     for draw in random.random(problem.years):
-        phases.append(select(weather.transition[phases[-1]], draw))
-    forecasts = select(weather.forecast_chance[phases[1:]], random.random(problem.years))
-    counts = random.poisson(problem.yearly_rates[np.arange(problem.years), phases[1:]])
+        phases.append(select_outcome(weather.transition[phases[-1]], draw))
+    yearly_phases = phases[1:]
+    forecasts = select_outcome(weather.forecast_chance[yearly_phases], random.random(problem.years))
+    storm_counts = random.poisson(problem.yearly_rates[np.arange(problem.years), yearly_phases])
+    storms = draw_storms(problem, random, storm_counts.sum())
+    initial_beliefs = problem.beliefs.chance[problem.initial_nodes]
+    initial_levels = select_outcome(initial_beliefs, random.random(asset_count))
     return Scenario(
-        np.array(phases),
-        forecasts,
-        np.split(draw_storms(problem, random, counts.sum()), counts.cumsum()[:-1]),
-        select(problem.beliefs.chance[problem.initial_nodes], random.random(assets)),
-        random.random((problem.rounds, assets)),
+        phases=np.array(phases),
+        forecasts=forecasts,
+        storms=np.split(storms, storm_counts.cumsum()[:-1]),
+        initial_levels=initial_levels,
+        wear_draws=random.random((problem.rounds, asset_count)),
     )
 
 
 def draw_storms(problem: FleetProblem, random: np.random.Generator, count: int) -> np.ndarray:
-    """Storms by assets: the mean log strength below which the asset is damaged.
+    """Draw storms. Each has one centre and one peak gust, so it hits neighbours together.
 
-    A storm has one centre and one peak gust, so it hits neighbours together.
+    Args:
+        problem: The fleet that the storms strike.
+        random: The source of random numbers.
+        count: The number of storms.
+
+    Returns:
+        The strength that each asset (column) needs to withstand each storm (row). It is the log
+        gust at the asset, plus the amount by which the asset is weaker than its mean that time.
     """
-    shelter = problem.shelter[random.integers(len(problem.shelter), size=count)]
-    weakness = random.normal(0.0, problem.strength_sigma, shelter.shape)
-    return random.normal(*GUST, (count, 1)) - shelter + weakness
+    centres = random.integers(len(problem.gust_falloff), size=count)
+    falloff = problem.gust_falloff[centres]
+    weakness = random.normal(0.0, problem.strength_sigma, falloff.shape)
+    peak_log_gust = random.normal(GUST.mu, GUST.sigma, (count, 1))
+    return peak_log_gust - falloff + weakness
 
 
-def select(chances: np.ndarray, draw: float | np.ndarray) -> np.ndarray:
-    """The outcome (last axis) that each uniform draw stands for."""
-    return (chances.cumsum(axis=-1)[..., :-1] <= np.asarray(draw)[..., None]).sum(axis=-1)
+def select_outcome(chances: np.ndarray, draw: float | np.ndarray) -> np.ndarray:
+    """Return the outcome that each uniform draw selects, from `chances` along the last axis."""
+    thresholds = chances.cumsum(axis=-1)[..., :-1]
+    return (thresholds <= np.asarray(draw)[..., None]).sum(axis=-1)
