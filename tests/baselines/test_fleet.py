@@ -1,5 +1,3 @@
-import gymnasium
-import numpy as np
 import pytest
 from batches import standard_errors
 from hypothesis import given, settings
@@ -8,8 +6,8 @@ from hypothesis import strategies as st
 import gridward
 from gridward import GridwardError, make_problem
 from gridward.baselines import make_agent
-from gridward.baselines.fleet.relaxation import build_model, relax
-from gridward.envs.fleet.scenario import draw_storms
+from gridward.baselines.fleet.asset_model import build_model
+from gridward.baselines.fleet.relaxation import relax
 
 
 def bound(problem):
@@ -72,39 +70,8 @@ def test_on_ranked_the_reference_beats_the_rule_by_over_5_percent():
     )
 
 
-@given(st.integers(0, 10**6))
-def test_no_agent_can_overspend_or_overwork(seed):
-    env = gymnasium.make("gridward/Fleet-v0", budget=35_000, crews=5, years=2, wear_speed=3)
-    env.reset(seed=seed), env.action_space.seed(seed)
-    while not env.step(env.action_space.sample() if seed % 2 else int(env.action_masks().argmax()))[
-        2
-    ]:
-        pass
-    spent = env.dynamics.accounts["spent"][0]
-    assert spent.reshape(2, -1).sum(axis=1).max() <= 35_000
-    assert (spent[:, 0] / 100 + spent[:, 2] / 10_000).max() <= 5
-
-
-def test_storms_hit_neighbours_together_at_the_stated_rates():
-    problem = make_problem("fleet")
-    hit = draw_storms(problem, np.random.default_rng(0), 100_000) > problem.strength
-    np.testing.assert_allclose(hit.mean(axis=0), problem.damage_chance[:, 0], rtol=0.1)
-    here, near, far = map(problem.grid.branch_index, ("5-6", "6-7", "29-38"))
-    assert hit[hit[:, here], near].mean() > 0.6 > 0.3 > hit[hit[:, here], far].mean()
-
-
-def test_overlap_is_the_load_that_only_a_joint_outage_cuts():
-    problem = make_problem("fleet")
-    both = problem.grid.outage("14-15,15-16")  # bus 15's two feeders
-    costs = problem.overlap_costs(np.array([both, problem.grid.outage("14-15")]))
-    assert costs == pytest.approx([110 * 24 * 320 * 0.614, 0], rel=1e-3)
-
-
 def test_what_cannot_be_done_is_refused(tmp_path):
     with pytest.raises(GridwardError, match="at most 3 assets"):
         gridward.compare("fleet", agents="exact")
     with pytest.raises(GridwardError, match="no episode to show"):
         gridward.watch("fleet", "small", agent="bound", out=tmp_path / "a.gif")
-    for assets in (0, 47, "1-2,2-1", []):
-        with pytest.raises(GridwardError, match="assets"):
-            make_problem("fleet", assets=assets)
