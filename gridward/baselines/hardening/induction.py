@@ -134,21 +134,23 @@ def _cost_of_waiting(problem: HardeningProblem, month: int, next_month: _CostToG
     timers = np.arange(timer_states(problem))
     next_timer = timers if _outlasts_episode(problem) else np.maximum(timers - 1, 0)
     failure = problem.beliefs.failure[:, None]
-    if_still_working = next_month.working[:, problem.beliefs.successor]
-    change_if_spared = (1 - failure) * if_still_working + (
-        failure * next_month.failed - next_month.damaged
-    )
+    # These tables can be large, so they are built up in place.
+    change_if_spared = next_month.working[:, problem.beliefs.successor]
+    change_if_spared *= 1 - failure
+    change_if_spared += failure * next_month.failed - next_month.damaged
     if_damaged = np.tensordot(problem.outlook.transition(month), next_month.damaged, 1)
 
-    expected_change = np.empty((len(if_damaged), *next_month.working.shape[1:]))
+    wait_cost = np.empty((len(if_damaged), *next_month.working.shape[1:]))
     as_built = slice(1)  # The timer is at zero.
     hardened = slice(1, None)
     for part, survival in zip((as_built, hardened), problem.survival, strict=True):
         surviving_transition = problem.outlook.transition(month, survival)
-        expected_change[..., part] = np.tensordot(
+        wait_cost[..., part] = np.tensordot(
             surviving_transition, change_if_spared[..., next_timer[part]], 1
         )
-    return problem.discount * (expected_change + if_damaged[..., next_timer])
+    wait_cost += if_damaged[..., next_timer]
+    wait_cost *= problem.discount
+    return wait_cost
 
 
 def _cheapest_action(
