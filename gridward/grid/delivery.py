@@ -1,4 +1,4 @@
-"""How much load a damaged grid can serve, behind one cached interface."""
+"""Maximum load delivery: how much load a damaged grid can serve, behind one cached interface."""
 
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -16,23 +16,49 @@ from gridward.grid.solvers.laplacian import Pattern, analyse
 
 Flow = Literal["dc", "lpac"]
 CACHE_SIZE = 2**16
+_WATT_DECIMALS = 6  # of a figure in MW
 
 
 class LoadDelivery:
     """The most load that redispatch and shedding can serve within the ratings.
 
-    Answers are rounded to the watt, so that outages which serve the same load compare as equal.
-    The latest `cache_size` of them are kept.
+    Totals are rounded to the watt, so that outages which serve the same load compare as equal.
+
+    Args:
+        grid: The intact grid.
+        flow: `dc` for DC flow, or `lpac` for a linear approximation of AC flow, which also holds
+            voltages and reactive power within their limits.
+        cache_size: The most totals to keep. When there are more, only the latest are kept.
+
+    Attributes:
+        grid: The intact grid.
+        flow: The flow model.
+        cache_size: The most totals to keep, which may be changed at any time.
+
+    Raises:
+        GridwardError: If `flow` is not a known model.
+
+    Example:
+        >>> from gridward.grid import load_grid
+        >>> grid = load_grid("ieee39")
+        >>> delivery = LoadDelivery(grid)
+        >>> delivery.served_mw()
+        6254.23
+        >>> delivery.served_mw(grid.outage("3-4,3-18,14-15,15-16,16-17,16-19,17-18"))
+        5776.23
     """
 
     def __init__(self, grid: Grid, flow: Flow = "dc", cache_size: int = CACHE_SIZE) -> None:
         if flow not in ("dc", "lpac"):
             raise unknown("flow model", flow, ("dc", "lpac"))
-        self.grid, self.flow, self.cache_size = grid, flow, cache_size
-        self._pattern, self._limits = _prepared(grid)
-        self._cache: dict[bytes, float] = {}
+        self.grid = grid
+        self.flow = flow
+        self.cache_size = cache_size
+        self._pattern, self._limits = _simplex_inputs(grid)
+        self._cache: dict[bytes, float] = {}  # MW served, by the outage's flags packed as bits
 
     def __getstate__(self) -> dict[str, Any]:
+        # The cache can be large, and a copy gets the same answers without it.
         return {**self.__dict__, "_cache": {}}
 
     def __len__(self) -> int:
@@ -40,49 +66,85 @@ class LoadDelivery:
         return len(self._cache)
 
     def served_mw(self, out: np.ndarray | None = None) -> float:
-        """Total load served with the flagged branches out."""
-        return float(self.served_each_mw(~in_service(self.grid, out)[None])[0])
+        """Find the most load that can be served under one outage.
+
+        Args:
+            out: Whether each branch is out, as `Grid.outage` gives it. None is the intact grid.
+
+        Returns:
+            The total load served, in MW.
+
+        Raises:
+            GridwardError: If `out` is not one boolean per branch.
+        """
+        out = ~in_service(self.grid, out)
+        return float(self.served_each_mw(out[np.newaxis])[0])
 
     def served_each_mw(self, outages: np.ndarray) -> np.ndarray:
-        """`served_mw` for each row of a boolean matrix."""
+        """Find `served_mw` for many outages, which is quicker than asking for each in turn.
+
+        Args:
+            outages: A boolean matrix with a row per outage and a column per branch.
+
+        Returns:
+            The total load served under each outage, in MW.
+
+        Raises:
+            GridwardError: If a row is not one boolean per branch.
+        """
         outages = np.ascontiguousarray(outages)
-        in_service(self.grid, outages[0] if len(outages) else None)
+        in_service(self.grid, outages[0] if len(outages) else None)  # This checks the shape.
         cache = self._cache
+        # Viewing each packed row as one opaque item gives all the keys without a Python loop.
         packed = np.packbits(outages, axis=1)
         keys = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-        fresh = {key: row for row, key in enumerate(keys) if key not in cache}
-        if fresh:
-            cache.update(zip(fresh, self._solve(outages[list(fresh.values())]), strict=True))
-        served = np.array([cache[key] for key in keys])
+        uncached_rows = {key: row for row, key in enumerate(keys) if key not in cache}
+        if uncached_rows:
+            solved_mw = self._solve(outages[list(uncached_rows.values())])
+            cache.update(zip(uncached_rows, solved_mw, strict=True))
+        served_mw = np.array([cache[key] for key in keys])
         if len(cache) > self.cache_size:
-            self._cache = dict(islice(cache.items(), len(cache) - self.cache_size // 2, None))
-        return served
+            # Dropping down to half the limit makes this copy rare.
+            dropped = len(cache) - self.cache_size // 2
+            self._cache = dict(islice(cache.items(), dropped, None))
+        return served_mw
 
     def served_by_bus_mw(self, out: np.ndarray | None = None) -> np.ndarray:
-        """One way to spread `served_mw` over the buses. Others may be as good."""
+        """Find one way to spread `served_mw` over the buses. Others may be as good.
+
+        Args:
+            out: Whether each branch is out, as `Grid.outage` gives it. None is the intact grid.
+
+        Returns:
+            The load served at each bus, in MW. It is solved by HiGHS, and is not cached.
+
+        Raises:
+            GridwardError: If `out` is not one boolean per branch.
+        """
         out = ~in_service(self.grid, out)
-        return (
-            self._dc.solve(out).served_mw if self.flow == "dc" else self._lpac.solve(out).served_mw
-        )
+        programme = self._dc_programme if self.flow == "dc" else self._lpac_programme
+        return programme.solve(out).served_mw
 
     def _solve(self, outages: np.ndarray) -> list[float]:
+        """Solve by the compiled simplex method where it can, and by HiGHS for the rest."""
         if self.flow == "dc":
-            served = most_load(self._pattern, self._limits, outages)
+            served_mw = most_load(self._pattern, self._limits, outages)
         else:
-            served = np.full(len(outages), np.nan)
-        for row in np.isnan(served).nonzero()[0]:
-            served[row] = self.served_by_bus_mw(outages[row]).sum()
-        return np.minimum(served.round(6), self.grid.load_mw).tolist()
+            served_mw = np.full(len(outages), np.nan)
+        for row in np.isnan(served_mw).nonzero()[0]:
+            served_mw[row] = self.served_by_bus_mw(outages[row]).sum()
+        return np.minimum(served_mw.round(_WATT_DECIMALS), self.grid.load_mw).tolist()
 
     @cached_property
-    def _dc(self) -> DcProgramme:
+    def _dc_programme(self) -> DcProgramme:
         return DcProgramme(self.grid)
 
     @cached_property
-    def _lpac(self) -> LpacProgramme:
+    def _lpac_programme(self) -> LpacProgramme:
         return LpacProgramme(self.grid)
 
 
 @lru_cache(maxsize=8)
-def _prepared(grid: Grid) -> tuple[Pattern, Limits]:
+def _simplex_inputs(grid: Grid) -> tuple[Pattern, Limits]:
+    """What `most_load` needs of a grid, which all deliveries on that grid share."""
     return analyse(grid), limits_of(grid)
