@@ -1,9 +1,12 @@
-"""Most deliverable load, and cheapest dispatch, under DC flow by a compiled dual simplex method.
+"""The most deliverable load, and the cheapest dispatch, under DC flow by compiled row generation.
 
 Planners ask this of tens of thousands of outages, and few ratings bind in any one of them. So the
-method starts from a dispatch that would be optimal without ratings, and adds a row only for a
-branch that it finds overloaded. That is far faster than re-solving the whole programme in HiGHS,
-which takes over if this method cannot prove its answer, or finds over 128 branches overloaded.
+dual simplex method starts from a dispatch that would be optimal without ratings, and adds a row
+only for a branch that it finds overloaded. That is far faster than solving the whole programme
+again in HiGHS. It gives up, and its caller turns to HiGHS, if it cannot prove its answer or finds
+over 128 branches overloaded.
+
+A unit is a source or a load at one bus. Its variable is its injection, which a load has negative.
 """
 
 from typing import NamedTuple
@@ -17,200 +20,291 @@ from gridward.grid.solvers.dual_simplex import (
     Simplex,
     add_row,
     allocate,
-    exchange,
     is_optimal,
+    pivot,
     restore_bounds,
 )
-from gridward.grid.solvers.laplacian import Pattern, factorise, label_islands, solve_angles
+from gridward.grid.solvers.laplacian import (
+    FROM_BUS,
+    TO_BUS,
+    Pattern,
+    factorise,
+    label_islands,
+    solve_angles,
+)
 
-_MOST_RATED_ROWS = 128
+_MAX_RATING_ROWS = 128
+# This exceeds the method's own tolerance, so that no branch gets a second row.
+_OVERLOAD_TOLERANCE_MW = 10 * TOLERANCE_MW
 
 
 class Limits(NamedTuple):
-    unit_bus: np.ndarray
-    unit_mw: np.ndarray  # capacity if positive, demand if negative
-    rating_mw: np.ndarray
-    shift_rad: np.ndarray
+    """What the units can inject, and what the branches can carry."""
+
+    unit_bus: np.ndarray  # per unit: the index of its bus
+    unit_mw: np.ndarray  # per unit: its capacity if positive, and its demand if negative
+    rating_mw: np.ndarray  # per branch
+    shift_rad: np.ndarray  # per branch: its phase shift
 
 
-class _Network(NamedTuple):
-    island: np.ndarray
-    pivot: np.ndarray
-    entry: np.ndarray
-    work: np.ndarray
+class _Workspace(NamedTuple):
+    """The arrays that are filled anew for each outage."""
+
+    island: np.ndarray  # per bus: the lowest bus of its island
+    pivot: np.ndarray  # per bus: the inverse pivot of the Laplacian's factors
+    entry: np.ndarray  # the off-diagonal entries of those factors
+    scratch: np.ndarray  # three rows of a number per bus, which each function names for itself
 
 
 def limits_of(grid: Grid) -> Limits:
-    capacity = np.bincount(grid.generators.bus, grid.generators.capacity_mw, len(grid.buses))
-    sources, sinks = np.flatnonzero(capacity), np.flatnonzero(grid.buses.load_mw)
+    """Make one unit of each bus's generators together, and one of each bus's load."""
+    capacity_mw = np.bincount(grid.generators.bus, grid.generators.capacity_mw, len(grid.buses))
+    source_buses = np.flatnonzero(capacity_mw)
+    load_buses = np.flatnonzero(grid.buses.load_mw)
     return Limits(
-        np.concatenate([sources, sinks]),
-        np.concatenate([capacity[sources], -grid.buses.load_mw[sinks]]),
-        grid.branches.rating_mw.copy(),
-        grid.branches.shift_rad.copy(),
+        unit_bus=np.concatenate([source_buses, load_buses]),
+        unit_mw=np.concatenate([capacity_mw[source_buses], -grid.buses.load_mw[load_buses]]),
+        rating_mw=grid.branches.rating_mw.copy(),
+        shift_rad=grid.branches.shift_rad.copy(),
     )
 
 
 @jit(error_model="numpy")
 def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarray:
-    """The most MW that can be served under each row of `outages`, or NaN on giving up."""
+    """Find the most load that can be served under each of several outages.
+
+    Args:
+        pattern: The grid's structure, from `analyse`.
+        limits: The grid's units and ratings, from `limits_of`.
+        outages: A row per outage, which flags the branches that are out.
+
+    Returns:
+        The MW served under each outage, or NaN where the method gave up.
+    """
     island = np.empty(len(pattern.order), np.int64)
-    lp, network = _allocate(pattern, limits, island, min(len(island), len(limits.unit_bus)))
-    served = np.full(len(outages), np.nan)
+    max_islands_with_units = min(len(island), len(limits.unit_bus))
+    lp, workspace = _allocate(pattern, limits, island, max_islands_with_units)
+    served_mw = np.full(len(outages), np.nan)
     for case, out in enumerate(outages):
         label_islands(pattern.branch, out, island)
-        if _solve(pattern, limits, out, lp, network, _start(lp, limits, island, network.work)):
-            served[case] = 0.0
-            for unit, mw in enumerate(limits.unit_mw):
-                served[case] -= lp.value[unit] * (mw < 0)
-    return served
+        rows = _start_in_proportion(lp, limits, island, workspace.scratch)
+        if _enforce_ratings(pattern, limits, out, lp, workspace, rows):
+            served_mw[case] = 0.0
+            for unit, limit_mw in enumerate(limits.unit_mw):
+                if limit_mw < 0:
+                    served_mw[case] -= lp.value[unit]
+    return served_mw
 
 
 @jit(error_model="numpy")
 def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """Each unit's injection at the least `cost` per MW injected, or NaN on giving up."""
-    island, units = np.empty(len(pattern.order), np.int64), len(cost)
+    """Find the cheapest dispatch under one outage.
+
+    Args:
+        pattern: The grid's structure, from `analyse`.
+        limits: The units and the ratings.
+        cost: Each unit's cost per MW injected. For a load, that is the value of serving it.
+        out: Whether each branch is out of service.
+
+    Returns:
+        Each unit's injection in MW, or all NaN if the method gave up.
+    """
+    units = len(cost)
+    island = np.empty(len(pattern.order), np.int64)
     label_islands(pattern.branch, out, island)
     islands = np.count_nonzero(island == np.arange(len(island)))
-    lp, network = _allocate(pattern, limits, island, islands)
-    rows = _merit_order(lp, limits, cost, island, network.work)
-    solved = rows >= 0 and _solve(pattern, limits, out, lp, network, rows)
+    lp, workspace = _allocate(pattern, limits, island, int(islands))
+    rows = _start_in_merit_order(lp, limits, cost, island, workspace.scratch)
+    solved = rows >= 0 and _enforce_ratings(pattern, limits, out, lp, workspace, rows)
     return lp.value[:units] if solved else np.full(units, np.nan)
 
 
 @jit()
 def _allocate(
-    pattern: Pattern, limits: Limits, island: np.ndarray, most_islands: int
-) -> tuple[Simplex, _Network]:
-    buses, units = len(island), len(limits.unit_bus)
-    rows = most_islands + min(len(limits.rating_mw), _MOST_RATED_ROWS) + 1
-    factors = (np.empty(buses), np.empty(len(pattern.entry_bus)))
-    return allocate(rows, units), _Network(island, *factors, np.empty((3, buses)))
+    pattern: Pattern, limits: Limits, island: np.ndarray, max_islands: int
+) -> tuple[Simplex, _Workspace]:
+    """Make room for each island's balance, the rating rows, and one row past their limit."""
+    buses = len(island)
+    rows = max_islands + min(len(limits.rating_mw), _MAX_RATING_ROWS) + 1
+    workspace = _Workspace(
+        island=island,
+        pivot=np.empty(buses),
+        entry=np.empty(len(pattern.entry_bus)),
+        scratch=np.empty((3, buses)),
+    )
+    return allocate(rows, len(limits.unit_bus)), workspace
 
 
 @kernel
-def _merit_order(
-    lp: Simplex, limits: Limits, cost: np.ndarray, island: np.ndarray, work: np.ndarray
+def _start_in_proportion(
+    lp: Simplex, limits: Limits, island: np.ndarray, scratch: np.ndarray
 ) -> int:
-    """Balance each island at the least cost. Returns the number of rows made, or -1."""
-    work[:] = 0.0
-    member, surplus, width = work[0], work[1], work[2]
-    for unit, mw in enumerate(limits.unit_mw):
-        lp.low[unit], lp.high[unit] = min(mw, 0.0), max(mw, 0.0)
-        lp.value[unit] = lp.high[unit] if cost[unit] < 0 else lp.low[unit]
-        lp.stated[0, unit] = lp.reduced_cost[unit] = cost[unit]
+    """Balance each island by scaling down its supply or its demand, whichever is larger.
+
+    Without ratings, that serves the most load. Returns the number of balance rows added.
+    """
+    scratch[:] = 0.0
+    in_island = scratch[0]
+    supply_mw = scratch[1]  # by island label
+    demand_mw = scratch[2]  # by island label
+    units = len(limits.unit_bus)
+    for unit in range(units):
+        label = island[limits.unit_bus[unit]]
+        supply_mw[label] += max(limits.unit_mw[unit], 0.0)
+        demand_mw[label] -= min(limits.unit_mw[unit], 0.0)
+    for unit in range(units):
+        label = island[limits.unit_bus[unit]]
+        limit_mw = limits.unit_mw[unit]
+        served_mw = min(supply_mw[label], demand_mw[label])
+        own_side_mw = supply_mw[label] if limit_mw > 0 else demand_mw[label]
+        lp.value[unit] = limit_mw * (served_mw / own_side_mw)
+        lp.low[unit] = min(limit_mw, 0.0) if served_mw > 0 else 0.0
+        lp.high[unit] = max(limit_mw, 0.0) if served_mw > 0 else 0.0
+        # Loads inject negative power, so minimising their sum serves the most.
+        lp.cost[unit] = 1.0 if limit_mw < 0 else 0.0
+        lp.reduced_cost[unit] = lp.cost[unit]
         lp.column_variable[unit] = unit
-        surplus[island[limits.unit_bus[unit]]] += lp.value[unit]
-        width[island[limits.unit_bus[unit]]] += abs(mw)
+
+    # The first unit on an island's larger side becomes the basic variable of its balance.
     rows = 0
-    for home in range(len(island)):
-        if width[home] > 0:
+    for unit in range(units):
+        label = island[limits.unit_bus[unit]]
+        on_larger_side = (limits.unit_mw[unit] > 0) == (supply_mw[label] >= demand_mw[label])
+        if on_larger_side and min(supply_mw[label], demand_mw[label]) > 0:
             for bus in range(len(island)):
-                member[bus] = island[bus] == home
-            add_row(lp, rows, limits.unit_bus, member, surplus[home], 0.0)
+                in_island[bus] = island[bus] == label
+            add_row(lp, rows, limits.unit_bus, in_island, 0.0, 0.0)
+            rows += 1
+            pivot(lp, rows, rows - 1, unit)
+            supply_mw[label] = 0.0  # This keeps the island from getting a second row.
+    return rows
+
+
+@kernel
+def _start_in_merit_order(
+    lp: Simplex, limits: Limits, cost: np.ndarray, island: np.ndarray, scratch: np.ndarray
+) -> int:
+    """Balance each island at the least cost, ignoring ratings.
+
+    Returns the number of balance rows added, or -1 on failure.
+    """
+    scratch[:] = 0.0
+    in_island = scratch[0]
+    surplus_mw = scratch[1]  # by island label
+    range_mw = scratch[2]  # by island label: how far its units can move in all
+    for unit, limit_mw in enumerate(limits.unit_mw):
+        lp.low[unit] = min(limit_mw, 0.0)
+        lp.high[unit] = max(limit_mw, 0.0)
+        lp.value[unit] = lp.high[unit] if cost[unit] < 0 else lp.low[unit]
+        lp.cost[unit] = cost[unit]
+        lp.reduced_cost[unit] = cost[unit]
+        lp.column_variable[unit] = unit
+        label = island[limits.unit_bus[unit]]
+        surplus_mw[label] += lp.value[unit]
+        range_mw[label] += abs(limit_mw)
+
+    rows = 0
+    for label in range(len(island)):
+        if range_mw[label] > 0:
+            for bus in range(len(island)):
+                in_island[bus] = island[bus] == label
+            add_row(lp, rows, limits.unit_bus, in_island, surplus_mw[label], 0.0)
             rows += 1
     if not restore_bounds(lp, rows):
         return -1
     for row in range(rows):
-        _share_evenly(lp, row)
+        _share_among_marginal_units(lp, row)
     return rows
 
 
 @kernel
-def _share_evenly(lp: Simplex, row: int) -> None:
-    """Load an island's marginal units alike, which overloads fewer lines than filling each."""
-    units, marginal = len(lp.reduced_cost), lp.row_variable[row]
-    if marginal >= units:
+def _share_among_marginal_units(lp: Simplex, row: int) -> None:
+    """Load the units that tie at an island's marginal price to the same share of their range.
+
+    That costs the same as filling one after another, and overloads fewer lines.
+    """
+    units = len(lp.reduced_cost)
+    marginal_unit = lp.row_variable[row]
+    if marginal_unit >= units:
         return
-    tied, count = lp.queue, 0
+    tied = lp.heap  # The heap is free between ratio tests, and a kernel cannot allocate.
+    count = 0
     for j in range(units):
         if lp.reduced_cost[j] == 0 and lp.tableau[row, j] != 0 and lp.column_variable[j] < units:
-            tied[count], count = lp.column_variable[j], count + 1
-    tied[count], used, width = marginal, 0.0, 0.0
-    for unit in tied[: count + 1]:
-        used, width = used + lp.value[unit] - lp.low[unit], width + lp.high[unit] - lp.low[unit]
-    for unit in tied[: count + 1]:
-        lp.value[unit] = lp.low[unit] + used / width * (lp.high[unit] - lp.low[unit])
+            tied[count] = lp.column_variable[j]
+            count += 1
+    tied[count] = marginal_unit
+    count += 1
+
+    used_mw = 0.0
+    range_mw = 0.0
+    for unit in tied[:count]:
+        used_mw = used_mw + lp.value[unit] - lp.low[unit]
+        range_mw = range_mw + lp.high[unit] - lp.low[unit]
+    for unit in tied[:count]:
+        lp.value[unit] = lp.low[unit] + used_mw / range_mw * (lp.high[unit] - lp.low[unit])
 
 
 @kernel
-def _solve(
-    pattern: Pattern, limits: Limits, out: np.ndarray, lp: Simplex, network: _Network, rows: int
+def _enforce_ratings(
+    pattern: Pattern, limits: Limits, out: np.ndarray, lp: Simplex, workspace: _Workspace, rows: int
 ) -> bool:
-    """From a start that would be optimal without ratings, add overloaded branches until none is."""
-    pivot, entry, angle = network.pivot, network.entry, network.work[0]
-    if not factorise(pattern, out, network.island, pivot, entry):
+    """Add a row for the worst overload and solve again, until no branch is overloaded.
+
+    `lp` starts with `rows` balance rows, at a point that is optimal without ratings. Returns
+    whether it ends at a proven optimum.
+    """
+    if not factorise(pattern, out, workspace.island, workspace.pivot, workspace.entry):
         return False
-    balances, most = rows, min(rows + _MOST_RATED_ROWS + 1, len(lp.row_variable))
-    while rows < most and restore_bounds(lp, rows):
-        _inject(pattern, limits, out, lp.value, angle)
-        solve_angles(pattern, pivot, entry, angle)
-        branch, flow_mw = _worst_overload(pattern, limits, out, angle)
+    angle_rad = workspace.scratch[0]
+    ptdf_row = workspace.scratch[1]
+    balance_rows = rows
+    max_rows = min(rows + _MAX_RATING_ROWS + 1, len(lp.row_variable))
+    while rows < max_rows and restore_bounds(lp, rows):
+        _sum_injections(pattern, limits, out, lp.value, angle_rad)
+        solve_angles(pattern, workspace.pivot, workspace.entry, angle_rad)
+        branch, flow_mw = _worst_overload(pattern, limits, out, angle_rad)
         if branch < 0:
-            return rows == balances or is_optimal(lp, rows)
-        angle[:] = 0.0  # by symmetry, this solve gives the branch's row of the PTDF
-        angle[pattern.branch[branch, 0]] = pattern.susceptance[branch]
-        angle[pattern.branch[branch, 1]] = -pattern.susceptance[branch]
-        solve_angles(pattern, pivot, entry, angle)
-        add_row(lp, rows, limits.unit_bus, angle, flow_mw, limits.rating_mw[branch])
+            return rows == balance_rows or is_optimal(lp, rows)
+        # The Laplacian is symmetric, so one solve gives the branch's row of the PTDF.
+        ptdf_row[:] = 0.0
+        ptdf_row[pattern.branch[branch, FROM_BUS]] = pattern.susceptance[branch]
+        ptdf_row[pattern.branch[branch, TO_BUS]] = -pattern.susceptance[branch]
+        solve_angles(pattern, workspace.pivot, workspace.entry, ptdf_row)
+        add_row(lp, rows, limits.unit_bus, ptdf_row, flow_mw, limits.rating_mw[branch])
         rows += 1
     return False
 
 
-@kernel
-def _start(lp: Simplex, limits: Limits, island: np.ndarray, work: np.ndarray) -> int:
-    """Balance each island by scaling its larger side down. Returns the number of rows made."""
-    work[:] = 0.0
-    member, supply, demand = work[0], work[1], work[2]
-    units = len(limits.unit_bus)
-    for unit in range(units):
-        home = island[limits.unit_bus[unit]]
-        supply[home] += max(limits.unit_mw[unit], 0.0)
-        demand[home] -= min(limits.unit_mw[unit], 0.0)
-    for unit in range(units):
-        home, mw = island[limits.unit_bus[unit]], limits.unit_mw[unit]
-        traded = min(supply[home], demand[home])
-        lp.value[unit] = mw * (traded / (supply[home] if mw > 0 else demand[home]))
-        lp.low[unit] = min(mw, 0.0) if traded > 0 else 0.0
-        lp.high[unit] = max(mw, 0.0) if traded > 0 else 0.0
-        lp.stated[0, unit] = lp.reduced_cost[unit] = 1.0 if mw < 0 else 0.0
-        lp.column_variable[unit] = unit
-
-    rows = 0
-    for unit in range(units):  # the first unit on an island's larger side becomes its slack
-        home = island[limits.unit_bus[unit]]
-        on_larger_side = (limits.unit_mw[unit] > 0) == (supply[home] >= demand[home])
-        if on_larger_side and min(supply[home], demand[home]) > 0:
-            for bus in range(len(island)):
-                member[bus] = island[bus] == home
-            add_row(lp, rows, limits.unit_bus, member, 0.0, 0.0)
-            rows += 1
-            exchange(lp, rows, rows - 1, unit)
-            supply[home] = 0.0
-    return rows
-
-
 @jit(inline="always")
-def _inject(
+def _sum_injections(
     pattern: Pattern, limits: Limits, out: np.ndarray, unit_mw: np.ndarray, bus_mw: np.ndarray
 ) -> None:
+    """Fill `bus_mw` with the units' injections, plus those that stand for the phase shifters."""
     bus_mw[:] = 0.0
     for unit in range(len(limits.unit_bus)):
         bus_mw[limits.unit_bus[unit]] += unit_mw[unit]
     for k in range(len(out)):
         if limits.shift_rad[k] != 0.0 and not out[k]:
-            bus_mw[pattern.branch[k, 0]] += pattern.susceptance[k] * limits.shift_rad[k]
-            bus_mw[pattern.branch[k, 1]] -= pattern.susceptance[k] * limits.shift_rad[k]
+            shift_mw = pattern.susceptance[k] * limits.shift_rad[k]
+            bus_mw[pattern.branch[k, FROM_BUS]] += shift_mw
+            bus_mw[pattern.branch[k, TO_BUS]] -= shift_mw
 
 
 @jit(inline="always")
 def _worst_overload(
-    pattern: Pattern, limits: Limits, out: np.ndarray, angle: np.ndarray
+    pattern: Pattern, limits: Limits, out: np.ndarray, angle_rad: np.ndarray
 ) -> tuple[int, float]:
-    worst, worst_flow, worst_excess = -1, 0.0, 10 * TOLERANCE_MW
+    """Return the branch that is the most MW over its rating, or -1 if none is, and its flow."""
+    worst_branch = -1
+    worst_flow_mw = 0.0
+    worst_excess_mw = _OVERLOAD_TOLERANCE_MW
     for k in range(len(out)):
-        across = angle[pattern.branch[k, 0]] - angle[pattern.branch[k, 1]] - limits.shift_rad[k]
-        flow = pattern.susceptance[k] * across
-        if abs(flow) - limits.rating_mw[k] > worst_excess and not out[k]:
-            worst, worst_flow, worst_excess = k, flow, abs(flow) - limits.rating_mw[k]
-    return worst, worst_flow
+        across_rad = angle_rad[pattern.branch[k, FROM_BUS]] - angle_rad[pattern.branch[k, TO_BUS]]
+        flow_mw = pattern.susceptance[k] * (across_rad - limits.shift_rad[k])
+        excess_mw = abs(flow_mw) - limits.rating_mw[k]
+        if excess_mw > worst_excess_mw and not out[k]:
+            worst_branch = k
+            worst_flow_mw = flow_mw
+            worst_excess_mw = excess_mw
+    return worst_branch, worst_flow_mw

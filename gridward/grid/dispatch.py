@@ -1,4 +1,12 @@
-"""One hour's cheapest dispatch, fast enough to be asked of thousands of damage states."""
+"""One hour's cheapest dispatch, fast enough to be asked of thousands of damage states.
+
+The compiled simplex method of `dc_simplex` solves it, and HiGHS takes over where that gives up.
+Their variables are three blocks of injections:
+
+1. each generator's output up to its floor, which is free because its fuel is burnt anyway;
+2. each generator's output above its floor, at its price;
+3. each load, as a negative injection, at its value of lost load.
+"""
 
 import math
 from dataclasses import replace
@@ -12,33 +20,56 @@ from gridward.grid.dc_simplex import Limits, least_cost
 from gridward.grid.network import Generators, Grid
 from gridward.grid.solvers.laplacian import Pattern, analyse
 
-_MOST_PROGRAMMES = 4
+_MAX_CACHED_PROGRAMMES = 4
+_DECIMALS = 6  # Results are rounded to this, so that equally good dispatches cost the same.
 
 
 class Hour(NamedTuple):
-    output_mw: np.ndarray  # per unit, with what is spilled
-    lost_mw: np.ndarray  # per bus
+    """The dispatch of one hour.
+
+    Attributes:
+        output_mw: The output of each generator, including what is spilled.
+        lost_mw: The load that is not served at each bus.
+        fuel_cost: The cost of the output, in $.
+        lost_load_cost: The value of the lost load, in $.
+    """
+
+    output_mw: np.ndarray
+    lost_mw: np.ndarray
     fuel_cost: float
     lost_load_cost: float
 
     @property
     def cost(self) -> float:
+        """The cost of fuel and lost load together, in $."""
         return self.fuel_cost + self.lost_load_cost
 
 
 class Dispatcher:
-    """DC optimal flow that sheds load at its value.
+    """DC optimal power flow that sheds load at its value.
 
-    A running unit burns fuel for at least its floor. What the grid cannot take of that is spilled,
-    so there is always an answer.
+    A running generator burns fuel for at least its floor. What the grid cannot take of that is
+    spilled, so there is always an answer.
+
+    Args:
+        grid: The intact grid, whose generators have the prices.
+        load_mw: The load at each bus, which replaces the grid's own.
+        voll: The value of lost load at each bus, in $/MWh.
     """
 
     def __init__(self, grid: Grid, load_mw: np.ndarray, voll: np.ndarray) -> None:
-        self._grid, self._load_mw, self._voll = grid, load_mw, voll
-        self._programmes: dict[bytes, DcProgramme] = {}  # by prices, since a warm one is faster
-        self._pattern, self._loads = analyse(grid), np.flatnonzero(load_mw)
-        self._bus = np.concatenate([grid.generators.bus, grid.generators.bus, self._loads])
-        self._branches = grid.branches.rating_mw.copy(), grid.branches.shift_rad.copy()
+        self._grid = grid
+        self._load_mw = load_mw
+        self._voll = voll
+        self._pattern = analyse(grid)
+        self._load_buses = np.flatnonzero(load_mw)
+        self._unit_bus = np.concatenate(
+            [grid.generators.bus, grid.generators.bus, self._load_buses]
+        )
+        self._rating_mw = grid.branches.rating_mw.copy()
+        self._shift_rad = grid.branches.shift_rad.copy()
+        # HiGHS programmes are kept by their prices, because a warm start is faster.
+        self._programmes: dict[bytes, DcProgramme] = {}
 
     def solve(
         self,
@@ -49,44 +80,76 @@ class Dispatcher:
         markup: np.ndarray | float = 0.0,
         level: float = 1.0,
     ) -> Hour:
-        """`out` flags branches and `dark` buses. `level` scales every load.
+        """Find the cheapest dispatch of one damage state.
 
-        `markup` sways the choice, and is not paid.
+        Args:
+            out: Whether each branch is out of service.
+            dark: Whether each bus is out of service, so that all its load is lost.
+            floor_mw: The least output of each generator.
+            ceiling_mw: The most output of each generator.
+            markup: An addition to each generator's price, in $/MWh. It sways the dispatch, but is
+                not counted in the cost.
+            level: A factor on every load.
+
+        Returns:
+            The outputs, the lost load and their costs.
         """
-        price, offers = self._grid.generators.price, 2 * len(floor_mw)
-        load_mw, loads, voll = level * self._load_mw, self._loads, self._voll
-        room_mw, cost = _offers(floor_mw, ceiling_mw, price + markup, load_mw, dark, loads, voll)
-        value = least_cost(self._pattern, Limits(self._bus, room_mw, *self._branches), cost, out)
-        if math.isnan(value[0]):
-            value = self._by_highs(out, level * ~dark, room_mw[:offers], cost[:offers])
-        return Hour(*_settle(value, floor_mw, price, load_mw, loads, voll))
+        price = self._grid.generators.price
+        load_mw = level * self._load_mw
+        unit_mw, unit_cost = _offers(
+            floor_mw, ceiling_mw, price + markup, load_mw, dark, self._load_buses, self._voll
+        )
+        limits = Limits(self._unit_bus, unit_mw, self._rating_mw, self._shift_rad)
+        injection_mw = least_cost(self._pattern, limits, unit_cost, out)
+        if math.isnan(injection_mw[0]):
+            blocks = 2 * len(floor_mw)
+            injection_mw = self._solve_by_highs(
+                out, level * ~dark, unit_mw[:blocks], unit_cost[:blocks]
+            )
+        return Hour(*_settle(injection_mw, floor_mw, price, load_mw, self._load_buses, self._voll))
 
     def costs(self, out: np.ndarray, dark: np.ndarray, ceiling_mw: np.ndarray) -> np.ndarray:
-        """The cost of `solve` without floors for each row of the arguments, in a compiled loop."""
-        limits = Limits(self._bus, np.empty(0), *self._branches)
-        market = (self._grid.generators.price, self._load_mw, self._loads, self._voll)
-        costs: np.ndarray = _costs(self._pattern, limits, out, dark, ceiling_mw, *market)
+        """Find the cost of `solve` without floors for many damage states, in one compiled loop.
+
+        Args:
+            out: A row per state, which flags the branches that are out of service.
+            dark: A row per state, which flags the buses that are out of service.
+            ceiling_mw: A row per state, with the most output of each generator.
+
+        Returns:
+            The cost of fuel and lost load in each state, in $.
+        """
+        limits = Limits(self._unit_bus, np.empty(0), self._rating_mw, self._shift_rad)
+        price = self._grid.generators.price
+        costs = _costs(
+            self._pattern, limits, out, dark, ceiling_mw, price, self._load_mw, self._voll
+        )
         for row in np.flatnonzero(np.isnan(costs)):
-            costs[row] = self.solve(out[row], dark[row], 0 * ceiling_mw[row], ceiling_mw[row]).cost
+            no_floor_mw = 0 * ceiling_mw[row]
+            costs[row] = self.solve(out[row], dark[row], no_floor_mw, ceiling_mw[row]).cost
         return costs
 
-    def _by_highs(
-        self, out: np.ndarray, load_share: np.ndarray, capacity_mw: np.ndarray, price: np.ndarray
+    def _solve_by_highs(
+        self, out: np.ndarray, load_share: np.ndarray, block_mw: np.ndarray, price: np.ndarray
     ) -> np.ndarray:
-        grid, key = self._grid, price.tobytes()
+        """The injections that `least_cost` would give, for these sizes and prices of output."""
+        capacity_mw = np.tile(self._grid.generators.capacity_mw, 2)
+        available = np.divide(block_mw, capacity_mw, out=0 * capacity_mw, where=capacity_mw > 0)
+        served_mw, output_mw = self._programme_for(price).solve(out, load_share, available)
+        return np.concatenate([output_mw, -served_mw[self._load_buses]])
+
+    def _programme_for(self, price: np.ndarray) -> DcProgramme:
+        """A programme that lists every generator twice, once for each block of its output."""
+        key = price.tobytes()
         if key not in self._programmes:
-            if len(self._programmes) >= _MOST_PROGRAMMES:
+            if len(self._programmes) >= _MAX_CACHED_PROGRAMMES:
                 self._programmes.clear()
-            columns = grid.generators.to_dict().items()
-            twice = Generators(**{name: np.tile(column, 2) for name, column in columns})
-            loaded = replace(
-                grid, buses=replace(grid.buses, load_mw=self._load_mw), generators=twice
-            )
-            self._programmes[key] = DcProgramme(loaded, price, self._voll)
-        full_mw = np.tile(grid.generators.capacity_mw, 2)
-        available = np.divide(capacity_mw, full_mw, out=0 * full_mw, where=full_mw > 0)
-        served_mw, output_mw = self._programmes[key].solve(out, load_share, available)
-        return np.concatenate([output_mw, -served_mw[self._loads]])
+            columns = self._grid.generators.to_dict()
+            blocks = Generators(**{name: np.tile(column, 2) for name, column in columns.items()})
+            buses = replace(self._grid.buses, load_mw=self._load_mw)
+            grid = replace(self._grid, buses=buses, generators=blocks)
+            self._programmes[key] = DcProgramme(grid, price, self._voll)
+        return self._programmes[key]
 
 
 @jit()
@@ -96,34 +159,47 @@ def _offers(
     price: np.ndarray,
     load_mw: np.ndarray,
     dark: np.ndarray,
-    loads: np.ndarray,
+    load_buses: np.ndarray,
     voll: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The room and price of each unit up to its floor, each unit above it, and each load."""
-    room_mw = np.concatenate((floor_mw, ceiling_mw - floor_mw, -(load_mw * ~dark)[loads]))
-    return room_mw, np.concatenate((np.zeros(len(price)), price, voll[loads]))
+    """Return the limit in MW and the cost in $/MWh of every injection in the three blocks."""
+    reachable_load_mw = (load_mw * ~dark)[load_buses]
+    unit_mw = np.concatenate((floor_mw, ceiling_mw - floor_mw, -reachable_load_mw))
+    unit_cost = np.concatenate((np.zeros(len(price)), price, voll[load_buses]))
+    return unit_mw, unit_cost
 
 
 @jit()
 def _settle(
-    value: np.ndarray,
+    injection_mw: np.ndarray,
     floor_mw: np.ndarray,
     price: np.ndarray,
     load_mw: np.ndarray,
-    loads: np.ndarray,
+    load_buses: np.ndarray,
     voll: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """The fields of an `Hour`, rounded last, so that equally good dispatches cost the same."""
-    units = len(price)
-    output_mw, lost_mw = floor_mw + value[units : 2 * units], load_mw.copy()
-    lost_mw[loads] = np.maximum(load_mw[loads] + value[2 * units :], 0.0)
-    fuel_cost, lost_load_cost = (price * output_mw).sum(), (voll * lost_mw).sum()
+    """Turn the three blocks of injections into the fields of an `Hour`, rounding them last."""
+    generators = len(price)
+    above_floor_mw = injection_mw[generators : 2 * generators]
+    load_injection_mw = injection_mw[2 * generators :]
+    output_mw = floor_mw + above_floor_mw
+    lost_mw = load_mw.copy()
+    lost_mw[load_buses] = np.maximum(load_mw[load_buses] + load_injection_mw, 0.0)
     return (
-        np.round(output_mw, 6),
-        np.round(lost_mw, 6),
-        round(fuel_cost, 6),
-        round(lost_load_cost, 6),
+        np.round(output_mw, _DECIMALS),
+        np.round(lost_mw, _DECIMALS),
+        round(_total_cost(price, output_mw), _DECIMALS),
+        round(_total_cost(voll, lost_mw), _DECIMALS),
     )
+
+
+@jit(inline="always")
+def _total_cost(price: np.ndarray, power_mw: np.ndarray) -> float:
+    """Sum in order. NumPy sums pairwise, so plain Python would differ from compiled code."""
+    total = 0.0
+    for i in range(len(price)):
+        total += price[i] * power_mw[i]
+    return total
 
 
 @jit()
@@ -135,14 +211,20 @@ def _costs(
     ceiling_mw: np.ndarray,
     price: np.ndarray,
     load_mw: np.ndarray,
-    loads: np.ndarray,
     voll: np.ndarray,
 ) -> np.ndarray:
-    costs, floor_mw = np.empty(len(out)), np.zeros(len(price))
+    """The loop of `Dispatcher.costs`. It ignores `limits.unit_mw`, and gives NaN on giving up."""
+    costs = np.empty(len(out))
+    floor_mw = np.zeros(len(price))
+    load_buses = np.flatnonzero(load_mw)
     for row in range(len(out)):
-        room_mw, cost = _offers(floor_mw, ceiling_mw[row], price, load_mw, dark[row], loads, voll)
-        own = Limits(limits.unit_bus, room_mw, limits.rating_mw, limits.shift_rad)
-        value = least_cost(pattern, own, cost, out[row])
-        _, _, fuel_cost, lost_load_cost = _settle(value, floor_mw, price, load_mw, loads, voll)
+        unit_mw, unit_cost = _offers(
+            floor_mw, ceiling_mw[row], price, load_mw, dark[row], load_buses, voll
+        )
+        row_limits = Limits(limits.unit_bus, unit_mw, limits.rating_mw, limits.shift_rad)
+        injection_mw = least_cost(pattern, row_limits, unit_cost, out[row])
+        _, _, fuel_cost, lost_load_cost = _settle(
+            injection_mw, floor_mw, price, load_mw, load_buses, voll
+        )
         costs[row] = fuel_cost + lost_load_cost
     return costs

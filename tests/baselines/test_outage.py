@@ -1,41 +1,21 @@
-import gymnasium
 import numpy as np
 import pandapower as pp
 import pytest
-from gymnasium.utils.env_checker import data_equivalence
-from hypothesis import given
-from hypothesis import strategies as st
 from oracles import elements, pandapower_case, switch
+from outage_support import cases, squared
 
 import gridward
 from gridward import GridwardError, make_problem
-from gridward.baselines.outage import elimination
-from gridward.baselines.outage.agents import read_evidence
+from gridward.baselines.outage import elimination_order
+from gridward.baselines.outage.eliminator import Eliminator
 from gridward.baselines.outage.evolution import SEARCHES, eda, run_search
-from gridward.baselines.outage.inference import Eliminator, Inference
-from gridward.envs import ExpectedCost, GridwardEnv
+from gridward.baselines.outage.inference import Inference
 from gridward.grid import islands, load_grid
-from gridward.grid.ac import AcModel
-from gridward.grid.dcflow import dc_flow, incidence
-
-
-def cases(count, preset="paper", **parameters):
-    env = GridwardEnv("outage", preset, **parameters)
-    for seed in range(count):
-        seen = env.problem.decode(env.reset(seed=seed)[0])
-        yield (
-            read_evidence(env.problem, seen),
-            float(seen["status"]["noise_mw"]),
-            env.dynamics.lines["out"][0].copy(),
-        )
+from gridward.grid.dcflow import incidence
 
 
 def all_sets(lines):
     return (np.arange(2**lines)[:, None] >> np.arange(lines) & 1).astype(np.int8)
-
-
-def squared(evidence, flags):
-    return (evidence.residual(flags) ** 2).sum()
 
 
 def test_exact_equals_enumeration_of_all_2_to_the_20_sets():
@@ -56,7 +36,7 @@ def test_exact_equals_enumeration_of_all_2_to_the_20_sets():
 def test_no_heuristic_finds_a_lower_residual(grid, width):
     ends, random = make_problem("outage", grid=grid).pattern.branch, np.random.default_rng(0)
     eliminator = Eliminator(ends, np.arange(len(ends)))
-    assert eliminator._tree.width == width
+    assert eliminator.tree.width == width
     for evidence, noise_mw, out in cases(8, grid=grid):
         least = squared(evidence, eliminator.best(evidence, noise_mw, np.zeros(len(ends))))
         found = [run_search(name, evidence, 60, 60, random).flags for name in SEARCHES]
@@ -113,7 +93,7 @@ def test_probabilities_are_calibrated_on_118_buses():
 
 def test_past_the_width_limit_the_answer_is_labelled_and_still_good(monkeypatch):
     exact = gridward.compare("outage", "ranked", agents="bayes", episodes=15)["bayes"]
-    monkeypatch.setattr(elimination, "MAX_WIDTH", 6)
+    monkeypatch.setattr(elimination_order, "MAX_WIDTH", 6)
     rough, squares = gridward.compare("outage", "ranked", agents="bayes,exact", episodes=15).agents
     assert [agent.metrics["approximate"] for agent in (exact, rough, squares)] == [0, 1, 1]
     assert rough.cost < exact.cost + 0.2
@@ -142,57 +122,6 @@ def test_algorithm_2_reopens_a_stalled_search_after_six_generations():
         assert max(shares[5:]) == pytest.approx(0.25 * threshold, abs=0.02)
 
 
-@given(st.integers(0, 2**128 - 1), st.sampled_from(["ieee14", "ieee57"]))
-def test_an_episode_follows_eqs_9_to_16(seed, grid):
-    env = GridwardEnv("outage", grid=grid, noise=0, load_spread=0)
-    observation, _ = env.reset(seed=seed)
-    problem, out = env.problem, env.dynamics.lines["out"][0]
-    lines = problem.decode(observation)["lines"]
-    assert 1 <= out.sum() <= 5
-    assert not islands(problem.grid, out).any()
-    np.testing.assert_allclose(
-        lines["flow_after_mw"][~out], dc_flow(problem.grid, out).flow_mw[~out], atol=1e-3
-    )
-    for line in np.flatnonzero(out):
-        observation, *_ = env.step(line)
-    assert np.abs(problem.decode(observation)["buses"]["residual_mw"]).max() < 1e-6
-    assert env.step(2 * len(out))[4]["cost"] == 0
-
-
-def test_the_noise_has_its_stated_size_and_sums_to_zero():
-    noise = np.array(
-        [
-            (evidence.residual(out), np.full(14, noise_mw))
-            for evidence, noise_mw, out in cases(400, noise=0.2)
-        ]
-    )
-    assert np.abs(noise[:, 0].sum(axis=1)).max() < 0.01
-    assert (noise[:, 0] / noise[:, 1]).std() == pytest.approx(np.sqrt(13 / 14), rel=0.03)
-
-
-def test_only_a_check_tells_whether_a_flag_is_right():
-    env, twin = (gymnasium.make("gridward/Outage-v0") for _ in range(2))
-    env.reset(seed=0), twin.reset(seed=0)
-    twin.dynamics.lines["out"] ^= True
-    for line in (0, 5, 0, 7):
-        assert data_equivalence(env.step(line), twin.step(line), exact=True)
-    (ours, reward, *_), (theirs, *_) = env.step(20 + 7), twin.step(20 + 7)
-    assert (ours["lines"][7, 0] + theirs["lines"][7, 0], reward) == (1, -0.2)
-
-
-@given(st.integers(0, 10**6))
-def test_cost_is_wrong_lines_plus_checks_with_or_without_shaping(seed):
-    env, info, total = ExpectedCost(gymnasium.make("gridward/Outage-Small-v0")), {}, 0
-    env.reset(seed=seed), env.action_space.seed(seed)
-    while "cost" not in info:
-        _, reward, *_, info = env.step(env.action_space.sample())
-        total += reward
-    assert info["cost"] == pytest.approx(
-        info["misses"] + info["false_alarms"] + 0.2 * info["checks"]
-    )
-    assert total == pytest.approx(-info["cost"])
-
-
 @pytest.fixture(scope="module")
 def measured():
     """pandapower's own AC angles on 118 buses, in degrees, before and after two lines trip."""
@@ -203,19 +132,6 @@ def measured():
         pp.runpp(net, numba=False)
         angles.append(net.res_bus.va_degree.to_numpy().copy())
     return np.array(angles)
-
-
-def test_the_ac_option_gives_pandapowers_angles():
-    grid, net = load_grid("ieee14"), pandapower_case("ieee14")
-    out = grid.outage("4-7,2-3")
-    switch(net, elements(net, grid), out)
-    pp.runpp(net, numba=False)
-    angles = AcModel(grid).angles(out, dc_flow(grid).injection_mw, grid.buses.load_mvar)
-    np.testing.assert_allclose(angles, np.radians(net.res_bus.va_degree), atol=1e-7)
-    ac, dc = (
-        np.mean([squared(e, out) for e, _, out in cases(8, flow=flow)]) for flow in ("ac", "dc")
-    )
-    assert ac > 10 * dc
 
 
 def test_a_users_own_angles_in_any_form(measured, tmp_path):
@@ -250,11 +166,3 @@ def test_a_bad_angle_file_is_explained(tmp_path, rows, message):
     (tmp_path / "a.csv").write_text(f"bus,before,after\n{rows}\n")
     with pytest.raises(GridwardError, match=message):
         gridward.identify_outages("ieee6", tmp_path / "a.csv", unit="degrees")
-
-
-@pytest.mark.parametrize(
-    "parameters", [{"max_outages": 8}, {"max_outages": 30, "grid": "ieee57"}, {"min_outages": 6}]
-)
-def test_outages_that_cannot_be_drawn_are_refused(parameters):
-    with pytest.raises(GridwardError, match="max_outages"):
-        make_problem("outage", **parameters)

@@ -3,9 +3,15 @@
 from functools import partial
 
 from gridward.agents.protocol import Baseline
-from gridward.baselines.outage.agents import Bayes, Evolutionary, Exact, Pursuit, SubmitNothing
+from gridward.baselines.outage.agents import (
+    Bayes,
+    Evolutionary,
+    Exact,
+    MatchingPursuit,
+    SubmitNothing,
+)
 
-_SEARCHES = {
+_SEARCH_SUMMARIES = {
     "eda": "The paper's Algorithm 1",
     "eda-threshold": "The paper's Algorithm 1 with Algorithm 2",
     "ga": "A genetic algorithm",
@@ -15,10 +21,10 @@ _SEARCHES = {
 
 BASELINES = (
     Baseline("nothing", "heuristic", "Submits no line", SubmitNothing),
-    Baseline("omp", "rule", "Matching pursuit", Pursuit),
+    Baseline("omp", "rule", "Matching pursuit", MatchingPursuit),
     *(
         Baseline(name, "optimiser", summary, partial(Evolutionary, name))
-        for name, summary in _SEARCHES.items()
+        for name, summary in _SEARCH_SUMMARIES.items()
     ),
     Baseline("exact", "optimiser", "The true minimum of the paper's least squares", Exact),
     Baseline(

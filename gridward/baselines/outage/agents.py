@@ -1,123 +1,148 @@
-"""Agents that settle on a set of lines, flag them, and submit."""
+"""The outage agents. Each settles on a set of lines, flags them, and submits."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
-from gridward.baselines.outage.evidence import Evidence
+from gridward.baselines.outage.eliminator import Eliminator
+from gridward.baselines.outage.evidence import Evidence, read_evidence
 from gridward.baselines.outage.evolution import run_search
-from gridward.baselines.outage.inference import Eliminator, Inference
+from gridward.baselines.outage.inference import Inference
 from gridward.envs.observations import Observation
 from gridward.envs.outage.problem import OutageProblem
 
-Seen = dict[str, np.ndarray]
+Seen = dict[str, np.ndarray]  # an observation in real units, as `Problem.decode` gives it
 
 
-def read_evidence(problem: OutageProblem, seen: Seen) -> Evidence:
-    return Evidence(
-        problem.pattern.branch,
-        seen["lines"]["flow_after_mw"].copy(),
-        seen["buses"]["change_mw"].copy(),
-    )
-
-
-class SubmitNothing:
-    """Also the base of the others, which override `choose`."""
+class OutageAgent(ABC):
+    """Plans a list of actions, plays them one to a step, and plans again when they run out."""
 
     def __init__(self, problem: OutageProblem) -> None:
-        self._problem, self._lines = problem, len(problem.grid.branches)
-        self._figures: dict[str, float] = {}
+        self._problem = problem
+        self._line_count = len(problem.grid.branches)
+        self._metrics: dict[str, float] = {}
 
     def reset(self, seed: int) -> None:
         self._random = np.random.default_rng(seed)
-        self._queue: list[int] = []
+        self._planned_actions: list[int] = []
 
     def act(self, observation: Observation, mask: Any) -> int:
-        if not self._queue:
-            self._queue = self.next_actions(self._problem.decode(observation))
-        return self._queue.pop(0)
-
-    def next_actions(self, seen: Seen) -> list[int]:
-        flags = self.choose(read_evidence(self._problem, seen), float(seen["status"]["noise_mw"]))
-        return self._submit(flags, seen)
-
-    def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
-        return np.zeros(self._lines, dtype=bool)
+        if not self._planned_actions:
+            self._planned_actions = self.next_actions(self._problem.decode(observation))
+        return self._planned_actions.pop(0)
 
     def report(self) -> dict[str, float]:
-        return self._figures
+        """The agent's own metrics for the episode."""
+        return self._metrics
 
-    def _submit(self, flags: np.ndarray, seen: Seen) -> list[int]:
-        return [*np.flatnonzero(flags != seen["lines"]["flagged"]).tolist(), 2 * self._lines]
+    @abstractmethod
+    def next_actions(self, seen: Seen) -> list[int]:
+        """Plan at least one action."""
 
-    def _quiet(self) -> Evidence:
-        """Evidence of nothing, on which to load compiled code before the clock runs."""
+    def _submission(self, flags: np.ndarray, seen: Seen) -> list[int]:
+        """The actions that turn the present flags into `flags`, and then submit."""
+        toggles = np.flatnonzero(flags != seen["lines"]["flagged"]).tolist()
+        submit = 2 * self._line_count
+        return [*toggles, submit]
+
+    def _blank_evidence(self) -> Evidence:
+        """Evidence of no outage, on which to load compiled code before the agent is timed."""
         return Evidence(
-            self._problem.pattern.branch,
-            np.ones(self._lines),
-            np.zeros(len(self._problem.grid.buses)),
+            ends=self._problem.pattern.branch,
+            flow_mw=np.ones(self._line_count),
+            change_mw=np.zeros(len(self._problem.grid.buses)),
         )
 
 
-class Pursuit(SubmitNothing):
+class OneShotAgent(OutageAgent):
+    """Chooses its set from the first observation, and never checks a line."""
+
+    def next_actions(self, seen: Seen) -> list[int]:
+        flags = self.choose(read_evidence(self._problem, seen), float(seen["status"]["noise_mw"]))
+        return self._submission(flags, seen)
+
+    @abstractmethod
+    def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
+        """Return the set to submit, as a flag per line."""
+
+
+class SubmitNothing(OneShotAgent):
+    """Submits at once, with no line flagged."""
+
+    def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
+        return np.zeros(self._line_count, dtype=bool)
+
+
+class MatchingPursuit(OneShotAgent):
     """Matching pursuit with coefficients of 0 or 1. A line must explain more than noise could."""
 
     def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
         problem = self._problem
         if problem.flow == "ac":
-            noise_mw = max(noise_mw, 1.5 * float(np.median(np.abs(evidence.change_mw))))
+            # The DC model's own errors act as further noise.
+            noise_mw = max(noise_mw, evidence.robust_noise_mw())
+        # This is the universal threshold: about the most that noise explains for any of the lines.
         threshold = 2 * noise_mw**2 * np.log(len(problem.candidates))
-        return evidence.pursue(np.where(problem.can_trip, threshold, np.inf))
+        return evidence.matching_pursuit(np.where(problem.can_trip, threshold, np.inf))
 
 
-class Evolutionary(SubmitNothing):
+class Evolutionary(OneShotAgent):
+    """Submits the best set that one of `evolution.SEARCHES` finds within the problem's budget."""
+
     def __init__(self, name: str, problem: OutageProblem) -> None:
         super().__init__(problem)
         self._name = name
 
     def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
-        found = run_search(
+        result = run_search(
             self._name, evidence, self._problem.population, self._problem.generations, self._random
         )
-        self._figures = {"best_generation": found.generation}
-        return found.flags
+        self._metrics = {"best_generation": result.generation}
+        return result.flags
 
 
-class Exact(SubmitNothing):
-    """Minimises Eq. 18 over all sets. `approximate` is 1 if the grid is too wide for that."""
+class Exact(OneShotAgent):
+    """Minimises the squared residual (Eq. 18) over all sets, by variable elimination.
+
+    Its metric `approximate` is 1 if the grid's elimination width is too large for that.
+    """
 
     def __init__(self, problem: OutageProblem) -> None:
         super().__init__(problem)
-        self._eliminator = Eliminator(problem.pattern.branch, np.arange(self._lines))
-        self._figures = {"approximate": not self._eliminator.is_exact}
-        self.choose(self._quiet(), 1.0)
+        self._eliminator = Eliminator(problem.pattern.branch, np.arange(self._line_count))
+        self._metrics = {"approximate": not self._eliminator.is_exact}
+        self.choose(self._blank_evidence(), noise_mw=1.0)
 
     def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
-        return self._eliminator.best(evidence, noise_mw, np.zeros(self._lines))
+        return self._eliminator.best(evidence, noise_mw, penalty=np.zeros(self._line_count))
 
 
-class Bayes(SubmitNothing):
-    """Checks the line whose answer is worth most, while that exceeds its price.
+class Bayes(OutageAgent):
+    """Checks the line with the highest value of information, while that exceeds a check's cost.
 
-    It then submits the lines that are more likely out than in, which gets the fewest wrong.
+    It then submits the lines that are more likely out than in, which gets the fewest wrong on
+    average.
     """
 
     def __init__(self, problem: OutageProblem) -> None:
         super().__init__(problem)
         self.inference = Inference(problem)
-        self._figures = {"approximate": not self.inference.eliminator.is_exact}
-        self.inference.posterior(self._quiet(), 1.0, {}, np.random.default_rng(0))
+        self._metrics = {"approximate": not self.inference.eliminator.is_exact}
+        self.inference.posterior(
+            self._blank_evidence(), noise_mw=1.0, known={}, random=np.random.default_rng(0)
+        )
 
     def next_actions(self, seen: Seen) -> list[int]:
-        evidence, noise_mw = read_evidence(self._problem, seen), float(seen["status"]["noise_mw"])
+        evidence = read_evidence(self._problem, seen)
+        noise_mw = float(seen["status"]["noise_mw"])
         if self._problem.flow == "ac":
-            noise_mw = self.inference.noise_mw(evidence, noise_mw)
-        known = {
-            int(k): bool(seen["lines"]["flagged"][k])
-            for k in np.flatnonzero(seen["lines"]["checked"])
-        }
+            noise_mw = self.inference.estimate_noise_mw(evidence, min_noise_mw=noise_mw)
+        lines = seen["lines"]
+        known = {int(k): bool(lines["flagged"][k]) for k in np.flatnonzero(lines["checked"])}
         posterior = self.inference.posterior(evidence, noise_mw, known, self._random)
-        values = posterior.check_values()
-        if values.max() > self._problem.check_cost:
-            return [self._lines + int(values.argmax())]
-        return self._submit(posterior.probabilities > 0.5, seen)
+        check_values = posterior.check_values()
+        if check_values.max() > self._problem.check_cost:
+            check = self._line_count + int(check_values.argmax())
+            return [check]
+        return self._submission(posterior.probabilities > 0.5, seen)

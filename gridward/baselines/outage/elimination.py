@@ -1,123 +1,53 @@
-"""Variable elimination over the lines' flags.
+"""Variable elimination over the lines' flags, in compiled code.
 
-The squared residual is a sum over buses, and a bus's term involves only its own lines. So lines
-can be eliminated one at a time, each step working on a table over that line and the lines it then
-shares a term with. The width, the most such lines, stays small on real grids.
+`eliminate` is the forward pass over the steps that `elimination_order.py` plans. As min-sum it
+prepares `best_set`, and as sum-product it prepares `sample_sets`. Those go through the steps
+backwards, and decide each line given the ones that were eliminated after it.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
+from gridward.baselines.outage.elimination_order import EliminationTree
 from gridward.compiled import jit, kernel
+from gridward.grid.solvers.laplacian import FROM_BUS, TO_BUS
 
-MAX_WIDTH = 20
-
-
-class Tree(NamedTuple):
-    """Step s has the lines `scope[scope_start[s]:scope_start[s + 1]]`, and eliminates the first.
-
-    Bit i of a table's index is the flag of the scope's i-th line. A step adds the terms of its
-    `buses`, and the tables that earlier steps left. Row i of `links` names one such step, and
-    `strides[i]` gives the place in its table of each of this step's bits.
-    """
-
-    scope: np.ndarray
-    scope_start: np.ndarray
-    buses: np.ndarray
-    bus_start: np.ndarray
-    links: np.ndarray
-    link_start: np.ndarray
-    strides: np.ndarray
-    table_start: np.ndarray
-    width: int
-
-
-def plan_elimination(ends: np.ndarray, lines: np.ndarray) -> Tree | None:
-    """A min-fill order for these lines, or None if its width would pass `MAX_WIDTH`."""
-    at_bus: dict[int, set[int]] = {}
-    for line in lines.tolist():
-        for bus in ends[line, :2].tolist():
-            at_bus.setdefault(bus, set()).add(line)
-    near = {
-        line: (at_bus[ends[line, 0]] | at_bus[ends[line, 1]]) - {line} for line in lines.tolist()
-    }
-
-    def score(line: int) -> tuple[float, int, int]:
-        around = near[line]
-        fill = (
-            sum(len(around - near[other]) - 1 for other in around)
-            if len(around) <= MAX_WIDTH
-            else np.inf
-        )
-        return fill, len(around), line
-
-    scores, scopes = {line: score(line) for line in near}, []
-    while scores:
-        fill, _, line = min(scores.values())
-        if fill == np.inf:
-            return None
-        around = near.pop(line)
-        del scores[line]
-        scopes.append([line, *sorted(around)])
-        for other in around:
-            near[other] = (near[other] | around) - {line, other}
-        scores.update(
-            (other, score(other)) for other in around.union(*(near[each] for each in around))
-        )
-
-    turn = {scope[0]: step for step, scope in enumerate(scopes)}
-    buses: list[list[int]] = [[] for _ in scopes]
-    links: list[list[int]] = [[] for _ in scopes]
-    for bus, own in at_bus.items():
-        buses[min(map(turn.__getitem__, own))].append(bus)
-    for step, (_, *rest) in enumerate(scopes):
-        if rest:
-            links[min(map(turn.__getitem__, rest))].append(step)
-    strides = np.zeros((sum(map(len, links)), MAX_WIDTH + 1), dtype=np.int64)
-    for i, (step, source) in enumerate(
-        (step, source) for step, each in enumerate(links) for source in each
-    ):
-        for bit, line in enumerate(scopes[source][1:]):
-            strides[i, scopes[step].index(line)] = 1 << bit
-
-    def packed(lists: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
-        return np.array([item for each in lists for item in each], dtype=np.int64), np.cumsum(
-            [0, *map(len, lists)]
-        )
-
-    table_start = np.cumsum([0, *(2 ** (len(scope) - 1) for scope in scopes)])
-    return Tree(
-        *packed(scopes),
-        *packed(buses),
-        *packed(links),
-        strides,
-        table_start,
-        max(map(len, scopes), default=1) - 1,
-    )
+# An alternative that costs this much more has a relative probability of 1e-11, and is ignored.
+_NEGLIGIBLE_COST = 25
 
 
 @jit(error_model="numpy")
 def eliminate(
-    tree: Tree,
+    tree: EliminationTree,
     ends: np.ndarray,
     flow: np.ndarray,
     change: np.ndarray,
     penalty: np.ndarray,
-    summing: bool,
+    sum_product: bool,
 ) -> np.ndarray:
-    """For each step and each setting of its other lines: the extra cost of flagging its line.
+    """Eliminate every line. The cost of a set is its squared residual plus its lines' penalties.
 
-    The cost of a set is its squared residual plus its lines' `penalty`; minus infinity forces a
-    flag. Costs are minimised over the lines eliminated earlier, or with `summing` treated as minus
-    log probabilities and summed over them.
+    Args:
+        tree: The steps.
+        ends: A row per line that starts with its from bus and its to bus.
+        flow: Each line's flow, which gives its column of A.
+        change: y per bus, in the same unit as `flow`.
+        penalty: The cost of flagging each line. Infinity forbids a flag, and minus infinity forces
+            one.
+        sum_product: Whether costs are treated as minus log probabilities, and summed over the lines
+            eliminated earlier. Otherwise they are minimised over those lines.
+
+    Returns:
+        For each step and each setting of the other lines of its scope, the extra cost of flagging
+        its line. It is laid out as `tree.message_start` says.
     """
-    left, extra = np.empty(tree.table_start[-1]), np.empty(tree.table_start[-1])
-    total, residual, place = (
-        np.empty(2 << tree.width),
-        np.empty(2 << tree.width),
-        np.empty(2 << tree.width, np.int64),
-    )
+    messages = np.empty(tree.message_start[-1])
+    flag_costs = np.empty(tree.message_start[-1])
+    # These three tables have an entry for each setting of the present step's scope.
+    largest_table = 2 << tree.width
+    total = np.empty(largest_table)
+    residual = np.empty(largest_table)
+    message_index = np.empty(largest_table, np.int64)
+
     for step in range(len(tree.scope_start) - 1):
         scope = tree.scope[tree.scope_start[step] : tree.scope_start[step + 1]]
         size = 1 << len(scope)
@@ -125,82 +55,107 @@ def eliminate(
         for bus in tree.buses[tree.bus_start[step] : tree.bus_start[step + 1]]:
             residual[0] = change[bus]
             for bit, line in enumerate(scope):
-                _double(
-                    residual,
-                    1 << bit,
-                    flow[line] * (int(ends[line, 1] == bus) - int(ends[line, 0] == bus)),
-                )
+                direction = int(ends[line, TO_BUS] == bus) - int(ends[line, FROM_BUS] == bus)
+                _add_bit(residual, 1 << bit, flow[line] * direction)
             for i in range(size):
                 total[i] += residual[i] * residual[i]
-        for link in range(tree.link_start[step], tree.link_start[step + 1]):
-            place[0] = tree.table_start[tree.links[link]]
+        for edge in range(tree.child_start[step], tree.child_start[step + 1]):
+            message_index[0] = tree.message_start[tree.children[edge]]
             for bit in range(len(scope)):
-                _double(place, 1 << bit, tree.strides[link, bit])
+                _add_bit(message_index, 1 << bit, tree.strides[edge, bit])
             for i in range(size):
-                total[i] += left[np.uint64(place[i])]
-        own, start = penalty[scope[0]], tree.table_start[step]
+                # An unsigned index spares the check for a negative one.
+                total[i] += messages[np.uint64(message_index[i])]
+
+        # The eliminated line is bit zero. A negative penalty is charged for leaving it unflagged,
+        # which differs only by a constant and keeps minus infinity out of the sums.
+        own_penalty = penalty[scope[0]]
+        start = tree.message_start[step]
         for i in range(size // 2):
-            off, on = total[2 * i] + max(-own, 0.0), total[2 * i + 1] + max(own, 0.0)
-            extra[start + i], left[start + i] = on - off, min(off, on)
-            if summing and abs(on - off) < 25:
-                left[start + i] -= np.log1p(np.exp(-abs(on - off)))
-    return extra
+            unflagged = total[2 * i] + max(-own_penalty, 0.0)
+            flagged = total[2 * i + 1] + max(own_penalty, 0.0)
+            flag_cost = flagged - unflagged
+            flag_costs[start + i] = flag_cost
+            messages[start + i] = min(unflagged, flagged)
+            if sum_product and abs(flag_cost) < _NEGLIGIBLE_COST:
+                messages[start + i] -= np.log1p(np.exp(-abs(flag_cost)))
+    return flag_costs
 
 
 @kernel
-def _double(table: np.ndarray, size: int, added: float) -> None:
-    upper = table[size : 2 * size]
+def _add_bit(table: np.ndarray, size: int, added: float) -> None:
+    """Double a table of `size` entries with a new highest bit, which adds `added` where set."""
+    upper_half = table[size : 2 * size]
     for i in range(size):
-        upper[i] = table[i] + added
+        upper_half[i] = table[i] + added
 
 
 @jit()
-def best_set(tree: Tree, extra: np.ndarray, lines: int) -> np.ndarray:
-    """The cheapest flags, from minimising elimination."""
-    flags = np.zeros(lines, dtype=np.bool_)
-    for step in range(len(tree.scope_start) - 2, -1, -1):
-        flags[tree.scope[tree.scope_start[step]]] = extra[_entry(tree, step, flags)] < 0
+def best_set(tree: EliminationTree, flag_costs: np.ndarray, line_count: int) -> np.ndarray:
+    """Return the cheapest set as a flag per line, given the `flag_costs` of a min-sum pass."""
+    flags = np.zeros(line_count, dtype=np.bool_)
+    steps = len(tree.scope_start) - 1
+    for step in range(steps - 1, -1, -1):
+        line = tree.scope[tree.scope_start[step]]
+        flags[line] = flag_costs[_cost_index(tree, step, flags)] < 0
     return flags
 
 
 @jit()
 def sample_sets(
-    tree: Tree, extra: np.ndarray, lines: int, count: int, random: np.random.Generator
+    tree: EliminationTree,
+    flag_costs: np.ndarray,
+    line_count: int,
+    draws: int,
+    random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct sets among `count` exact draws after summing elimination, and each's chance.
+    """Draw sets exactly, each with a probability in proportion to exp(-cost).
 
-    Draws that agree so far are kept as one, and split binomially at each line.
+    Draws that agree so far are kept as one group, which is split binomially at each line.
+
+    Args:
+        tree: The steps.
+        flag_costs: The result of a sum-product pass of `eliminate`.
+        line_count: The number of lines in the grid.
+        draws: How many sets to draw.
+        random: The source of the draws.
+
+    Returns:
+        The distinct sets that were drawn, as rows of flags, and the probability of each in a draw.
     """
-    flags, chance, draws = (
-        np.zeros((count, lines), dtype=np.bool_),
-        np.ones(count),
-        np.zeros(count, np.int64),
-    )
-    draws[0], distinct = count, 1
-    for step in range(len(tree.scope_start) - 2, -1, -1):
+    sets = np.zeros((draws, line_count), dtype=np.bool_)
+    probability = np.ones(draws)
+    group_size = np.zeros(draws, np.int64)
+    group_size[0] = draws
+    groups = 1
+    steps = len(tree.scope_start) - 1
+    for step in range(steps - 1, -1, -1):
         line = tree.scope[tree.scope_start[step]]
-        for s in range(distinct):
-            cost = extra[_entry(tree, step, flags[s])]
-            if cost > 25:
+        for group in range(groups):
+            flag_cost = flag_costs[_cost_index(tree, step, sets[group])]
+            if flag_cost > _NEGLIGIBLE_COST:
                 continue
-            on = 1 / (1 + np.exp(cost))
-            flagged = random.binomial(draws[s], on)
-            if 0 < flagged < draws[s]:
-                flags[distinct], chance[distinct], draws[distinct] = (
-                    flags[s],
-                    chance[s] * on,
-                    flagged,
-                )
-                flags[distinct, line], draws[s], distinct = True, draws[s] - flagged, distinct + 1
-            elif flagged:
-                flags[s, line] = True
-            chance[s] *= on if flags[s, line] else 1 - on
-    return flags[:distinct], chance[:distinct]
+            flag_probability = 1 / (1 + np.exp(flag_cost))
+            flagged_draws = random.binomial(group_size[group], flag_probability)
+            if 0 < flagged_draws < group_size[group]:
+                # The draws that flag the line become a new group.
+                sets[groups] = sets[group]
+                sets[groups, line] = True
+                probability[groups] = probability[group] * flag_probability
+                group_size[groups] = flagged_draws
+                group_size[group] -= flagged_draws
+                groups += 1
+            elif flagged_draws:
+                sets[group, line] = True
+            probability[group] *= flag_probability if sets[group, line] else 1 - flag_probability
+    return sets[:groups], probability[:groups]
 
 
 @kernel
-def _entry(tree: Tree, step: int, flags: np.ndarray) -> int:
-    index, first = tree.table_start[step], tree.scope_start[step] + 1
-    for bit in range(tree.scope_start[step + 1] - first):
-        index += flags[tree.scope[first + bit]] << bit
+def _cost_index(tree: EliminationTree, step: int, flags: np.ndarray) -> int:
+    """Where a step's flag cost is stored, for these flags of the other lines of its scope."""
+    index = tree.message_start[step]
+    first_other = tree.scope_start[step] + 1
+    for bit in range(tree.scope_start[step + 1] - first_other):
+        index += int(flags[tree.scope[first_other + bit]]) << bit
     return index

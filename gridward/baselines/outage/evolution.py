@@ -1,6 +1,8 @@
-"""The paper's EDA and its rivals. Each judges `population` sets in each of `generations` rounds.
+"""The paper's estimation of distribution algorithm (EDA), and the searches that it is compared to.
 
-A search is a generator: it yields a population, and is sent each member's Eq. 18.
+Each search is a generator. It yields a population, with a row of flags per member, and is sent each
+member's squared residual (Eq. 18), where lower is better. `run_search` drives it, so that all have
+the same budget.
 """
 
 from collections.abc import Callable, Generator
@@ -13,94 +15,137 @@ import numpy as np
 from gridward.baselines.outage.evidence import Evidence
 
 Search = Generator[np.ndarray, np.ndarray, None]
-Shape = tuple[int, int]
+Shape = tuple[int, int]  # the number of members, and the number of lines
 
-# Algorithm 1, lines 3 and 4.
-SELECTED_SHARE, HIGH_THRESHOLD, LOW_THRESHOLD, HIGH_CHANCE, LOW_CHANCE, PATIENCE = (
-    0.4,
-    0.85,
-    0.15,
-    0.75,
-    0.25,
-    5,
-)
+# The EDA's constants are those of Algorithm 1, lines 3 and 4.
+SELECTED_SHARE = 0.4  # of the population, from which the next probabilities are estimated
+HIGH_THRESHOLD = 0.85  # P_ht
+LOW_THRESHOLD = 0.15  # P_lt
+HIGH_PROBABILITY = 0.75  # P_h, which replaces a probability at or over the high threshold
+LOW_PROBABILITY = 0.25  # P_l, which replaces a probability at or under the low threshold
+PATIENCE = 5  # N_th, the generations without improvement that pass before that is done
+
 # The paper gives no constants for its rivals. These are the textbook ones.
-CROSSOVER_CHANCE, PULL, ELITE_SHARE, SMOOTHING = 0.9, 2.0, 0.1, 0.7
+CROSSOVER_PROBABILITY = 0.9  # of the genetic algorithm
+ACCELERATION = 2.0  # of a particle towards its own best position, and towards the swarm's
+VELOCITY_LIMIT = 4.0  # of a particle, on a small grid
+ELITE_SHARE = 0.1  # of the cross-entropy method's population
+SMOOTHING = 0.7  # the weight of the elite in the cross-entropy method's next probabilities
+
+_MIN_RELATIVE_IMPROVEMENT = 1e-12  # Anything less is rounding.
 
 
-class Found(NamedTuple):
-    flags: np.ndarray
-    generation: int  # the last that improved on the best, from 1
+class SearchResult(NamedTuple):
+    """The best set that a search has seen."""
+
+    flags: np.ndarray  # per line
+    generation: int  # the one that found it, counted from 1
 
 
 def run_search(
     name: str, evidence: Evidence, population: int, generations: int, random: np.random.Generator
-) -> Found:
-    columns, search = (
-        evidence.matrix().T.copy(),
-        SEARCHES[name]((population, len(evidence.flow_mw)), random),
-    )
-    members, least = next(search), np.inf
+) -> SearchResult:
+    """Search for the set of lines with the least squared residual.
+
+    Args:
+        name: A key of `SEARCHES`.
+        evidence: The outage's y and A.
+        population: The number of sets that each generation tries.
+        generations: The number of generations.
+        random: The source of the search's random numbers.
+
+    Returns:
+        The best set seen, and the generation that found it.
+    """
+    line_effects_mw = evidence.matrix().T.copy()
+    search = SEARCHES[name]((population, len(evidence.flow_mw)), random)
+    members = next(search)
+    best_cost = np.inf
     for generation in range(1, generations + 1):
-        residual = members @ columns - evidence.change_mw
-        fitness = np.einsum("ij,ij->i", residual, residual)
-        if fitness.min() < least * (1 - 1e-12):
-            least, found = fitness.min(), Found(members[fitness.argmin()].copy(), generation)
-        members = search.send(fitness)
-    return found
+        residuals_mw = members @ line_effects_mw - evidence.change_mw
+        costs = np.einsum("ij,ij->i", residuals_mw, residuals_mw)
+        if _improves(costs.min(), best_cost):
+            best_cost = costs.min()
+            result = SearchResult(members[costs.argmin()].copy(), generation)
+        members = search.send(costs)
+    return result
 
 
 def eda(shape: Shape, random: np.random.Generator, threshold: bool) -> Search:
-    chance, least, stalled = np.full(shape[1], 0.5), np.inf, 0
+    """Algorithm 1: flag each line with its frequency among the last generation's best members.
+
+    With `threshold`, Algorithm 2 pulls extreme probabilities back whenever the search stalls.
+    """
+    population, line_count = shape
+    probability = np.full(line_count, 0.5)
+    best_cost = np.inf
+    stalled_generations = 0
     while True:
-        members = random.random(shape) < chance
-        fitness = yield members
-        chance = members[fitness.argsort()[: ceil(SELECTED_SHARE * shape[0])]].mean(axis=0)
-        stalled = 0 if fitness.min() < least * (1 - 1e-12) else stalled + 1
-        least = min(least, fitness.min())
-        if threshold and stalled > PATIENCE:  # Algorithm 2
-            stalled = 0
-            chance = np.select(
-                [chance >= HIGH_THRESHOLD, chance <= LOW_THRESHOLD],
-                [HIGH_CHANCE, LOW_CHANCE],
-                chance,
+        members = random.random(shape) < probability
+        costs = yield members
+        selected = members[costs.argsort()[: ceil(SELECTED_SHARE * population)]]
+        probability = selected.mean(axis=0)
+        stalled_generations = 0 if _improves(costs.min(), best_cost) else stalled_generations + 1
+        best_cost = min(best_cost, costs.min())
+        if threshold and stalled_generations > PATIENCE:
+            stalled_generations = 0
+            probability = np.select(
+                [probability >= HIGH_THRESHOLD, probability <= LOW_THRESHOLD],
+                [HIGH_PROBABILITY, LOW_PROBABILITY],
+                default=probability,
             )
 
 
 def genetic(shape: Shape, random: np.random.Generator) -> Search:
     """Tournaments of two, uniform crossover, one mutation per member on average, and one elite."""
+    population, line_count = shape
     members = random.random(shape) < 0.5
     while True:
-        fitness = yield members
-        a, b = random.integers(shape[0], size=(2, 2, shape[0]))
-        mother, father = members[np.where(fitness[a] <= fitness[b], a, b)]
-        crossed = (random.random(shape) < 0.5) & (random.random((shape[0], 1)) < CROSSOVER_CHANCE)
-        elite = members[fitness.argmin()]
-        members = np.where(crossed, father, mother) ^ (random.random(shape) < 1 / shape[1])
+        costs = yield members
+        # Each child has two parents, and each parent is the better of two random members.
+        first, second = random.integers(population, size=(2, 2, population))
+        mothers, fathers = members[np.where(costs[first] <= costs[second], first, second)]
+        from_father = random.random(shape) < 0.5
+        has_crossover = random.random((population, 1)) < CROSSOVER_PROBABILITY
+        mutated = random.random(shape) < 1 / line_count
+        elite = members[costs.argmin()]
+        members = np.where(from_father & has_crossover, fathers, mothers) ^ mutated
         members[0] = elite
 
 
 def particle_swarm(shape: Shape, random: np.random.Generator) -> Search:
-    """Kennedy and Eberhart's binary swarm. At top speed, about one flag per member still flips."""
-    top_speed, velocity = max(4.0, np.log(shape[1])), np.zeros(shape)
-    own_best, own_least = np.zeros(shape), np.full(shape[0], np.inf)
+    """Kennedy and Eberhart's binary swarm, in which a velocity is the log odds of a flag."""
+    population, line_count = shape
+    # The limit grows with the grid, so that at full speed about one flag per member still flips.
+    velocity_limit = max(VELOCITY_LIMIT, np.log(line_count))
+    velocity = np.zeros(shape)
+    personal_best = np.zeros(shape)
+    personal_best_cost = np.full(population, np.inf)
     while True:
         members = random.random(shape) < 1 / (1 + np.exp(-velocity))
-        fitness = yield members
-        better = fitness < own_least
-        own_best[better], own_least[better] = members[better], fitness[better]
-        for best in (own_best, own_best[own_least.argmin()]):
-            velocity += PULL * random.random(shape) * (best - members)
-        velocity.clip(-top_speed, top_speed, out=velocity)
+        costs = yield members
+        improved = costs < personal_best_cost
+        personal_best[improved] = members[improved]
+        personal_best_cost[improved] = costs[improved]
+        swarm_best = personal_best[personal_best_cost.argmin()]
+        for attractor in (personal_best, swarm_best):
+            velocity += ACCELERATION * random.random(shape) * (attractor - members)
+        velocity.clip(-velocity_limit, velocity_limit, out=velocity)
 
 
 def cross_entropy(shape: Shape, random: np.random.Generator) -> Search:
-    chance = np.full(shape[1], 0.5)
+    """Move each line's probability towards its frequency among the best few members."""
+    population, line_count = shape
+    probability = np.full(line_count, 0.5)
     while True:
-        members = random.random(shape) < chance
-        fitness = yield members
-        elite = members[fitness.argsort()[: ceil(ELITE_SHARE * shape[0])]]
-        chance += SMOOTHING * (elite.mean(axis=0) - chance)
+        members = random.random(shape) < probability
+        costs = yield members
+        elite = members[costs.argsort()[: ceil(ELITE_SHARE * population)]]
+        probability += SMOOTHING * (elite.mean(axis=0) - probability)
+
+
+def _improves(cost: float, best_cost: float) -> bool:
+    return cost < best_cost * (1 - _MIN_RELATIVE_IMPROVEMENT)
 
 
 SEARCHES: dict[str, Callable[[Shape, np.random.Generator], Search]] = {

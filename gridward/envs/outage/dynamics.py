@@ -1,88 +1,103 @@
-"""Flags, checks and the submission.
+"""The steps of outage identification: flagging lines, checking them, and submitting.
 
-With L lines, action l flags or unflags line l, L + l has it checked, and 2L submits. A check sets
-the line's flag to the truth for good.
+With L lines, action l flags or unflags line l, action L + l checks it, and action 2L submits. A
+check sets the line's flag to the truth for good.
 
-The paper's y (Eq. 13) is `change_mw`. Column l of its A (Eq. 15) is the line's `flow_after_mw` at
-its from bus and minus that at its to bus: the flow that the new angles would drive, were it in.
+The residual is y - A b for the present flags b. `measurements.py` defines y and A.
 """
 
 import numpy as np
 
 from gridward.compiled import kernel, record_dtype
 from gridward.envs.dynamics import Dynamics
-from gridward.envs.outage.problem import MOST_EVIDENCE, OutageProblem
-from gridward.envs.outage.scenario import Scenario, Scenarios
-from gridward.grid.network import Grid
+from gridward.envs.outage.measurements import MIN_NOISE_SHARE, measure
+from gridward.envs.outage.problem import MAX_EVIDENCE, OutageProblem
+from gridward.envs.outage.scenario import ScenarioSampler
 
-LEAST_NOISE = 1e-4  # of the mean injection; observations are not exact below it
+# The kinds of action, which are an action's number divided by the number of lines.
+_TOGGLE = 0
+_CHECK = 1
+_SUBMIT = 2
+
 EPISODE = record_dtype(
     [
-        *((name, np.int64) for name in ("steps_left", "flags", "checks", "wrong", "outages")),
-        ("noise_mw", float),
+        ("steps_left", np.int64),  # before the flags are submitted as they stand
+        ("max_steps", np.int64),  # the problem's limit on the length of an episode
+        ("flagged", np.int64),  # the number of lines flagged
+        ("checks", np.int64),  # the number of lines checked
+        ("wrong", np.int64),  # the number of lines whose flag is not the truth; hidden
+        ("outages", np.int64),  # the number of lines that are out; hidden
+        ("noise_mw", float),  # the standard deviation of the noise, as the agent is told it
+        ("check_cost", float),  # the problem's price of a check, in wrong lines
     ]
 )
 LINE = record_dtype(
-    [("flow_mw", float), *((name, np.bool_) for name in ("out", "flagged", "checked"))], align=True
+    [
+        ("flow_after_mw", float),  # what the angles after the outage would drive if it were in
+        ("from_bus", np.uint32),  # a bus index
+        ("to_bus", np.uint32),  # a bus index
+        ("out", np.bool_),  # whether it has tripped; hidden
+        ("flagged", np.bool_),  # whether the agent says that it has
+        ("checked", np.bool_),  # whether a check has set its flag
+    ],
+    align=True,
 )
 
 
-def flows_and_change(
-    grid: Grid, angles: np.ndarray, wrapped: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """The flows that the angles before and after would drive on the intact grid, and y.
-
-    Measured angles are `wrapped`: they are known only up to whole turns.
-    """
-    branches, buses = grid.branches, len(grid.buses)
-    across = angles[:, branches.from_bus] - angles[:, branches.to_bus] - branches.shift_rad
-    flow_mw = grid.susceptance_mw * ((across + np.pi) % (2 * np.pi) - np.pi if wrapped else across)
-    extra_mw = flow_mw[1] - flow_mw[0]
-    return flow_mw, np.bincount(branches.from_bus, extra_mw, buses) - np.bincount(
-        branches.to_bus, extra_mw, buses
-    )
-
-
 class OutageDynamics(Dynamics[OutageProblem]):
+    """A batch of outage identification episodes.
+
+    Attributes:
+        episodes: An `EPISODE` record per episode.
+        lines: A `LINE` record per episode and line.
+        residual_mw: Per episode and bus, the change in injection that the flags do not explain.
+    """
+
     def __init__(self, problem: OutageProblem, size: int) -> None:
         super().__init__(problem, size)
+        branches = problem.grid.branches
         self.episodes = np.zeros(size, EPISODE)
-        self.lines = np.zeros((size, len(problem.grid.branches)), LINE)
+        self.episodes["check_cost"] = problem.check_cost
+        self.episodes["max_steps"] = problem.most_steps
+        self.lines = np.zeros((size, len(branches)), LINE)
+        self.lines["from_bus"] = branches.from_bus
+        self.lines["to_bus"] = branches.to_bus
         self.residual_mw = np.zeros((size, len(problem.grid.buses)))
         self.seen["lines"]["can_trip"] = problem.can_trip
-        self.fallback[:] = 2 * len(problem.grid.branches)
-        self._scenarios, self._ends = Scenarios(problem), problem.pattern.branch
+        self.fallback[:] = _SUBMIT * len(branches)
+        self._sampler = ScenarioSampler(problem)
 
     def begin(self, rows: np.ndarray) -> None:
         problem = self.problem
+        min_noise_mw = MIN_NOISE_SHARE * problem.mean_injection_mw
         for row in rows:
-            scenario: Scenario = self._scenarios.draw(self.random(row))
-            flow_mw, change_mw = flows_and_change(
-                problem.grid, scenario.angles, problem.flow == "ac"
-            )
-            lines, seen, outages = (
-                self.lines[row],
-                self.seen["lines"][row],
-                np.count_nonzero(scenario.out),
-            )
-            lines["out"], lines["flagged"], lines["checked"] = scenario.out, False, False
-            seen["flow_before_mw"] = flow_mw[0]
-            seen["flow_after_mw"] = lines["flow_mw"] = flow_mw[1]
-            self.seen["buses"]["change_mw"][row] = self.residual_mw[row] = change_mw
-            noise_mw = max(scenario.noise_mw, LEAST_NOISE * problem.mean_injection_mw)
-            self.episodes[row] = (problem.most_steps, 0, 0, outages, outages, noise_mw)
-        self._publish(rows)
+            scenario = self._sampler.draw(self.random(row))
+            measured = measure(problem.grid, scenario.angles_rad, wrapped=problem.flow == "ac")
+            seen_lines = self.seen["lines"][row]
+            seen_lines["flow_before_mw"] = measured.flow_before_mw
+            seen_lines["flow_after_mw"] = measured.flow_after_mw
+            self.seen["buses"]["change_mw"][row] = measured.change_mw
+            self.residual_mw[row] = measured.change_mw
+            noise_mw = max(scenario.noise_mw, min_noise_mw)
+            _start(row, scenario.out, measured.flow_after_mw, noise_mw, self.episodes, self.lines)
+        self._update_observations(rows)
 
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        state, outcome = (
-            (self.episodes, self.lines, self.residual_mw),
-            (self.cost, self.bad_luck, self.done),
+        _act(
+            rows,
+            actions,
+            self.episodes,
+            self.lines,
+            self.residual_mw,
+            self.cost,
+            self.bad_luck,
+            self.done,
         )
-        _act(rows, actions, self.problem.check_cost, self._ends, *state, *outcome)
-        self._publish(rows)
+        self._update_observations(rows)
 
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        lines, episodes = self.lines[rows], self.episodes[rows]
+        lines = self.lines[rows]
+        episodes = self.episodes[rows]
         return {
             "identified": (episodes["wrong"] == 0).astype(np.int64),
             "misses": (lines["out"] & ~lines["flagged"]).sum(axis=1),
@@ -92,17 +107,48 @@ class OutageDynamics(Dynamics[OutageProblem]):
             "residual_mw": np.linalg.norm(self.residual_mw[rows], axis=1),
         }
 
-    def _publish(self, rows: np.ndarray) -> None:
-        seen = (self.seen["status"], self.seen["lines"], self.seen["buses"])
-        _show(rows, self._ends, self.episodes, self.lines, self.residual_mw, *seen, self.mask)
+    def _update_observations(self, rows: np.ndarray) -> None:
+        _observe(
+            rows,
+            self.episodes,
+            self.lines,
+            self.residual_mw,
+            self.seen["status"],
+            self.seen["lines"],
+            self.seen["buses"],
+            self.mask,
+        )
+
+
+@kernel
+def _start(
+    row: int,
+    out: np.ndarray,
+    flow_after_mw: np.ndarray,
+    noise_mw: float,
+    episodes: np.ndarray,
+    lines: np.ndarray,
+) -> None:
+    """Set one episode's records to a new outage, with nothing flagged or checked."""
+    episode = episodes[row]
+    episode.outages = 0
+    for k, line in enumerate(lines[row]):
+        line.flow_after_mw = flow_after_mw[k]
+        line.out = out[k]
+        line.flagged = False
+        line.checked = False
+        episode.outages += out[k]
+    episode.steps_left = episode.max_steps
+    episode.flagged = 0
+    episode.checks = 0
+    episode.wrong = episode.outages
+    episode.noise_mw = noise_mw
 
 
 @kernel
 def _act(
     rows: np.ndarray,
     actions: np.ndarray,
-    check_cost: float,
-    ends: np.ndarray,
     episodes: np.ndarray,
     lines: np.ndarray,
     residual_mw: np.ndarray,
@@ -110,29 +156,38 @@ def _act(
     bad_luck: np.ndarray,
     done: np.ndarray,
 ) -> None:
+    """Play one action in each of `rows`, and update its cost."""
+    line_count = lines.shape[1]
     for row in rows:
-        episode, wrong_before = episodes[row], episodes[row].wrong
-        kind, k = divmod(actions[row, 0], len(ends))
-        if kind < 2:
+        episode = episodes[row]
+        is_first_step = episode.steps_left == episode.max_steps
+        wrong_before = episode.wrong
+        kind, k = divmod(actions[row, 0], line_count)
+        if kind != _SUBMIT:
             line = lines[row, k]
-            change = np.int64(line.out if kind else not line.flagged) - line.flagged
-            line.flagged, line.checked = line.flagged ^ (change != 0), kind
-            residual_mw[row, ends[k, 0]] -= change * line.flow_mw
-            residual_mw[row, ends[k, 1]] += change * line.flow_mw
-            episode.flags, episode.checks = episode.flags + change, episode.checks + kind
-            episode.wrong += -change if line.out else change
+            flagged = line.out if kind == _CHECK else not line.flagged
+            flag_change = int(flagged) - int(line.flagged)
+            line.flagged = flagged
+            line.checked = kind == _CHECK
+            residual_mw[row, line.from_bus] -= flag_change * line.flow_after_mw
+            residual_mw[row, line.to_bus] += flag_change * line.flow_after_mw
+            episode.flagged += flag_change
+            episode.checks += kind == _CHECK
+            episode.wrong += -flag_change if line.out else flag_change
         episode.steps_left -= 1
-        done[row] = kind == 2 or not episode.steps_left
-        cost[row] = check_cost * episode.checks + done[row] * episode.wrong
-        # Shaping charges the outages on the first step, and then each flag as it is set.
-        charged = wrong_before * (episode.steps_left < 2 * len(ends))
-        bad_luck[row] = charged - episode.wrong * (not done[row])
+        done[row] = kind == _SUBMIT or episode.steps_left == 0
+        wrong_paid = episode.wrong if done[row] else 0
+        cost[row] = episode.check_cost * episode.checks + wrong_paid
+
+        # The true cost charges the wrong lines at the end. Shaping charges them on the first step,
+        # and then charges or refunds each change in their number as it happens.
+        wrong_shaped = episode.wrong - (0 if is_first_step else wrong_before)
+        bad_luck[row] = wrong_paid - wrong_shaped
 
 
 @kernel
-def _show(
+def _observe(
     rows: np.ndarray,
-    ends: np.ndarray,
     episodes: np.ndarray,
     lines: np.ndarray,
     residual_mw: np.ndarray,
@@ -141,22 +196,35 @@ def _show(
     seen_buses: np.ndarray,
     mask: np.ndarray,
 ) -> None:
+    """Write the mask, and the columns that change within an episode, for each of `rows`."""
+    line_count = lines.shape[1]
     for row in rows:
-        episode, status, residual = episodes[row], seen_status[row], residual_mw[row]
-        variance, squares = episode.noise_mw**2, 0.0
-        for bus, mw in enumerate(residual):
-            seen_buses[row, bus].residual_mw, squares = mw, squares + mw * mw
-        status.noise_mw, status.misfit = (
-            episode.noise_mw,
-            np.log1p(squares / (variance * len(residual))),
-        )
-        status.flags, status.steps_left = episode.flags, episode.steps_left
+        episode = episodes[row]
+        residual = residual_mw[row]
+        variance = episode.noise_mw**2
+        sum_of_squares = 0.0
+        for bus, bus_residual_mw in enumerate(residual):
+            seen_buses[row, bus].residual_mw = bus_residual_mw
+            sum_of_squares += bus_residual_mw * bus_residual_mw
+
+        status = seen_status[row]
+        status.noise_mw = episode.noise_mw
+        status.misfit = np.log1p(sum_of_squares / (variance * len(residual)))
+        status["flags"] = episode.flagged  # As an attribute, `flags` is NumPy's own.
+        status.steps_left = episode.steps_left
+
         for k, line in enumerate(lines[row]):
-            seen, flow = seen_lines[row, k], line.flow_mw
-            pull = flow * (residual[ends[k, 0]] - residual[ends[k, 1]])
-            seen.flagged, seen.checked = line.flagged, line.checked
-            fitted = line.flagged + pull / (2 * flow * flow + variance)
-            seen.evidence = min(max(fitted, -MOST_EVIDENCE), MOST_EVIDENCE)
-            gain = ((-pull if line.flagged else pull) - flow * flow) / variance
-            seen.gain = np.sign(gain) * np.log1p(abs(gain))
-            mask[row, k] = mask[row, len(ends) + k] = not line.checked
+            seen = seen_lines[row, k]
+            seen.flagged = line.flagged
+            seen.checked = line.checked
+            # The line's column of A has the squared norm 2 flow², and this product with the
+            # residual. The variance regularises the fit of a line that carries almost nothing.
+            flow_mw = line.flow_after_mw
+            correlation = flow_mw * (residual[line.from_bus] - residual[line.to_bus])
+            fitted_flag = line.flagged + correlation / (2 * flow_mw * flow_mw + variance)
+            seen.evidence = min(max(fitted_flag, -MAX_EVIDENCE), MAX_EVIDENCE)
+            toggle_correlation = -correlation if line.flagged else correlation
+            log_likelihood_gain = (toggle_correlation - flow_mw * flow_mw) / variance
+            seen.gain = np.sign(log_likelihood_gain) * np.log1p(abs(log_likelihood_gain))
+            mask[row, _TOGGLE * line_count + k] = not line.checked
+            mask[row, _CHECK * line_count + k] = not line.checked

@@ -1,7 +1,12 @@
-"""The dual simplex method on a dense tableau, for programmes whose rows are added as needed.
+"""The bounded dual simplex method on a dense tableau, for row generation.
 
-Variables are numbered: first the units (generation or load at a bus), then one per tableau row.
-`tableau[i, j]` is the change in row i's basic variable per unit of column j's variable.
+The caller starts from a point that is optimal without any constraint, and then alternates between
+`add_row`, which adds a violated constraint, and `restore_bounds`, which pivots back to a feasible
+optimum. A dense tableau is the quickest form while only a few constraints have been added.
+
+The variables are numbered. First come the units, which are the decision variables, such as the
+generation or the load at a bus. Variable `units + i` then holds the value of constraint i. Each
+row of the tableau belongs to a basic variable, and each column to a nonbasic one.
 """
 
 from typing import NamedTuple
@@ -10,33 +15,55 @@ import numpy as np
 
 from gridward.compiled import jit, kernel, nonnegative
 
-TOLERANCE_MW = 1e-8
+TOLERANCE_MW = 1e-8  # A variable may pass its bounds by this much.
 _SMALLEST_PIVOT = 1e-9
-_SAME_RATIO = 1e-10
-_PROVEN_TO_MW = 1e-6
+_RATIO_RESOLUTION = 1e-10  # The ratio test rounds to this, so that near ties count as ties.
+_PROOF_TOLERANCE_MW = 1e-6
+_MAX_PIVOTS_PER_VARIABLE = 20
 
 
 class Simplex(NamedTuple):
-    tableau: np.ndarray
-    reduced_cost: np.ndarray  # per column
-    column_variable: np.ndarray
-    row_variable: np.ndarray
-    value: np.ndarray  # per variable; a unit's is its injection
-    low: np.ndarray
-    high: np.ndarray
-    stated: np.ndarray  # the costs and then each row as it was added, with its constant last
-    queue: np.ndarray  # with `ratio`, room for choosing a column
-    ratio: np.ndarray
+    """A linear programme, and the state of the method on it."""
+
+    tableau: np.ndarray  # [i, j]: the change in row i's variable per MW of column j's variable
+    reduced_cost: np.ndarray  # per column: the change in the objective per MW of its variable
+    column_variable: np.ndarray  # per column: the index of its nonbasic variable
+    row_variable: np.ndarray  # per row: the index of its basic variable
+    value: np.ndarray  # per variable, in MW; a unit's value is its injection
+    low: np.ndarray  # per variable: its lower bound, in MW
+    high: np.ndarray  # per variable: its upper bound, in MW
+    cost: np.ndarray  # per unit: its cost per MW before any pivot, for `is_optimal`
+    constraint: np.ndarray  # per row as it was added: each unit's coefficient, then the constant
+    heap: np.ndarray  # scratch space for the candidate columns of the ratio test
+    ratio: np.ndarray  # scratch space for each column's dual ratio
 
 
 @jit()
 def allocate(rows: int, units: int) -> Simplex:
-    numbers = (np.empty(units + rows), np.empty(units + rows), np.empty(units + rows))
-    variables = (np.empty(units, np.int64), np.empty(rows, np.int64))
-    stated = np.empty((1 + rows, units + 1))
-    choosing = (np.empty(units, np.int64), np.empty(units))
+    """Allocate a programme, with every array uninitialised.
+
+    Before adding a row, the caller sets each unit's `value`, `low`, `high` and `reduced_cost`, and
+    numbers `column_variable` from zero. `cost` is needed only for `is_optimal`.
+
+    Args:
+        rows: The most constraints that will be added.
+        units: The number of decision variables.
+
+    Returns:
+        The empty programme.
+    """
     return Simplex(
-        np.empty((rows, units)), np.empty(units), *variables, *numbers, stated, *choosing
+        tableau=np.empty((rows, units)),
+        reduced_cost=np.empty(units),
+        column_variable=np.empty(units, np.int64),
+        row_variable=np.empty(rows, np.int64),
+        value=np.empty(units + rows),
+        low=np.empty(units + rows),
+        high=np.empty(units + rows),
+        cost=np.empty(units),
+        constraint=np.empty((rows, units + 1)),
+        heap=np.empty(units, np.int64),
+        ratio=np.empty(units),
     )
 
 
@@ -44,12 +71,24 @@ def allocate(rows: int, units: int) -> Simplex:
 def add_row(
     lp: Simplex, row: int, unit_bus: np.ndarray, per_bus: np.ndarray, value: float, bound: float
 ) -> None:
-    """Add a variable that changes by `per_bus` with each injection and must stay within ±bound."""
-    units, constant = len(unit_bus), value
-    for j in range(units):
-        lp.stated[1 + row, j] = per_bus[unit_bus[j]]
-        constant -= per_bus[unit_bus[j]] * lp.value[j]
-    lp.stated[1 + row, units] = constant
+    """Add the constraint that a linear function of the injections stays within ±`bound`.
+
+    Args:
+        lp: The programme, which is changed in place.
+        row: The index of the new row, which is the number of rows so far.
+        unit_bus: The bus of each unit.
+        per_bus: The change in the function per MW injected at each bus.
+        value: The function's value at the present injections, in MW.
+        bound: The limit on its size, in MW. Zero makes an equality.
+    """
+    units = len(unit_bus)
+    constant = value
+    for unit in range(units):
+        lp.constraint[row, unit] = per_bus[unit_bus[unit]]
+        constant -= per_bus[unit_bus[unit]] * lp.value[unit]
+    lp.constraint[row, units] = constant
+
+    # The tableau holds only nonbasic variables, so each basic unit is replaced by its own row.
     for j in range(units):
         variable = lp.column_variable[j]
         lp.tableau[row, j] = per_bus[unit_bus[variable]] if variable < units else 0.0
@@ -58,129 +97,139 @@ def add_row(
             weight = per_bus[unit_bus[lp.row_variable[i]]]
             for j in range(units):
                 lp.tableau[row, j] += weight * lp.tableau[i, j]
+
     lp.row_variable[row] = units + row
-    lp.value[units + row], lp.low[units + row], lp.high[units + row] = value, -bound, bound
+    lp.value[units + row] = value
+    lp.low[units + row] = -bound
+    lp.high[units + row] = bound
 
 
 @kernel
 def restore_bounds(lp: Simplex, rows: int) -> bool:
-    """Take dual simplex steps until every basic variable is within its bounds."""
-    for _ in range(20 * (rows + len(lp.reduced_cost))):
-        row, change = -1, TOLERANCE_MW
+    """Take dual simplex steps until every basic variable is within its bounds.
+
+    Args:
+        lp: The programme, which is changed in place.
+        rows: The number of rows added so far.
+
+    Returns:
+        Whether it succeeded. It fails if the rows are infeasible, or after too many pivots.
+    """
+    for _ in range(_MAX_PIVOTS_PER_VARIABLE * (rows + len(lp.reduced_cost))):
+        # The variable that is furthest outside its bounds leaves the basis.
+        row = -1
+        correction = TOLERANCE_MW
         for i in range(rows):
-            if abs(_shortfall(lp, i)) > abs(change):
-                row, change = i, _shortfall(lp, i)
+            if abs(_correction(lp, i)) > abs(correction):
+                row = i
+                correction = _correction(lp, i)
         if row < 0:
             return True
-        column = _entering(lp, rows, row, change)
+        column = _ratio_test(lp, rows, row, correction)
         if column < 0:
             return False
-        _move(lp, rows, column, _shortfall(lp, row) / lp.tableau[row, column])
-        exchange(lp, rows, row, column)
+        # The ratio test may have made part of the correction, so it is measured again.
+        _move(lp, rows, column, _correction(lp, row) / lp.tableau[row, column])
+        pivot(lp, rows, row, column)
     return False
 
 
 @kernel
-def _entering(lp: Simplex, rows: int, row: int, change: float) -> int:
-    """The cheapest column that can make the row's whole change, or -1.
+def _ratio_test(lp: Simplex, rows: int, row: int, correction: float) -> int:
+    """Return the cheapest column that can complete the row's correction, or -1 if none can.
 
-    Cheaper ones go to their other bound on the way (the long-step rule). So a column that barely
-    touches the row is no pivot, which would fill the tableau with rounding.
+    This is the long-step, or bound-flipping, rule: cheaper columns that cannot complete it go to
+    their other bound on the way. A column that barely affects the row therefore never becomes the
+    pivot, which would fill the tableau with rounding errors.
     """
-    queue, count = lp.queue, 0
+    heap = lp.heap
+    count = 0
     for j in range(len(lp.reduced_cost)):
         size = abs(lp.tableau[row, j])
-        if size > _SMALLEST_PIVOT and abs(_room(lp, row, j, change)) > TOLERANCE_MW:
-            lp.ratio[j] = np.rint(abs(lp.reduced_cost[j]) / size / _SAME_RATIO)
-            queue[count], count = j, count + 1
-    for at in range(count // 2 - 1, -1, -1):
-        _sift(lp, row, at, count)
-    left = abs(change)
+        if size > _SMALLEST_PIVOT and abs(_step_to_bound(lp, row, j, correction)) > TOLERANCE_MW:
+            lp.ratio[j] = np.rint(abs(lp.reduced_cost[j]) / size / _RATIO_RESOLUTION)
+            heap[count] = j
+            count += 1
+    for position in range(count // 2 - 1, -1, -1):
+        _sift_down(lp, row, position, count)
+
+    remaining = abs(correction)
     while count:
-        column, room = queue[0], _room(lp, row, queue[0], change)
-        left -= abs(room * lp.tableau[row, column])
-        if left <= TOLERANCE_MW:
+        column = heap[0]
+        step = _step_to_bound(lp, row, column, correction)
+        remaining -= abs(step * lp.tableau[row, column])
+        if remaining <= TOLERANCE_MW:
             return column
-        _move(lp, rows, column, room)
-        queue[0], count = queue[count - 1], count - 1
-        _sift(lp, row, 0, count)
+        _move(lp, rows, column, step)
+        count -= 1
+        heap[0] = heap[count]
+        _sift_down(lp, row, 0, count)
     return -1
 
 
 @kernel
-def _sift(lp: Simplex, row: int, at: int, count: int) -> None:
-    """Sink a column in the queue, a binary heap. numba's own heapq needs a new list each time."""
-    queue, column = lp.queue, lp.queue[at]
-    while 2 * at + 1 < count:
-        child = 2 * at + 1
-        child += child + 1 < count and _precedes(lp, row, queue[child + 1], queue[child])
-        if not _precedes(lp, row, queue[child], column):
+def _sift_down(lp: Simplex, row: int, position: int, count: int) -> None:
+    """Sink a column to its place in the binary heap. numba's heapq would need a new list."""
+    heap = lp.heap
+    column = heap[position]
+    while 2 * position + 1 < count:
+        child = 2 * position + 1
+        right_is_first = child + 1 < count and _precedes(lp, row, heap[child + 1], heap[child])
+        child += right_is_first
+        if not _precedes(lp, row, heap[child], column):
             break
-        queue[at], at = queue[child], child
-    queue[at] = column
+        heap[position] = heap[child]
+        position = child
+    heap[position] = column
 
 
 @jit(inline="always")
-def _precedes(lp: Simplex, row: int, a: int, b: int) -> bool:
-    """The cheaper column, then the stronger, then the first."""
-    a, b = nonnegative(a), nonnegative(b)
-    if lp.ratio[a] != lp.ratio[b]:
-        return lp.ratio[a] < lp.ratio[b]
-    size_a, size_b = abs(lp.tableau[row, a]), abs(lp.tableau[row, b])
-    return size_a > size_b if size_a != size_b else a < b
+def _precedes(lp: Simplex, row: int, first: int, second: int) -> bool:
+    """Order two columns by lower ratio, then by larger pivot, and then by lower index."""
+    first = nonnegative(first)
+    second = nonnegative(second)
+    if lp.ratio[first] != lp.ratio[second]:
+        return lp.ratio[first] < lp.ratio[second]
+    first_size = abs(lp.tableau[row, first])
+    second_size = abs(lp.tableau[row, second])
+    return first_size > second_size if first_size != second_size else first < second
 
 
 @jit(inline="always")
-def _shortfall(lp: Simplex, row: int) -> float:
-    v = lp.row_variable[row]
-    return min(max(lp.value[v], lp.low[v]), lp.high[v]) - lp.value[v]
+def _correction(lp: Simplex, row: int) -> float:
+    """The signed change that would bring a row's basic variable within its bounds."""
+    variable = lp.row_variable[row]
+    return min(max(lp.value[variable], lp.low[variable]), lp.high[variable]) - lp.value[variable]
 
 
 @jit(inline="always")
-def _room(lp: Simplex, row: int, column: int, change: float) -> float:
-    """How far the column's variable can go in the direction that helps the row."""
-    v = nonnegative(lp.column_variable[column])
-    return (lp.high[v] if lp.tableau[row, column] * change > 0 else lp.low[v]) - lp.value[v]
+def _step_to_bound(lp: Simplex, row: int, column: int, correction: float) -> float:
+    """The signed distance that a column's variable can go in the direction that helps the row."""
+    variable = nonnegative(lp.column_variable[column])
+    bound = lp.high[variable] if lp.tableau[row, column] * correction > 0 else lp.low[variable]
+    return bound - lp.value[variable]
 
 
 @jit(inline="always")
 def _move(lp: Simplex, rows: int, column: int, step: float) -> None:
+    """Add `step` to a column's variable, and let the basic variables follow."""
     lp.value[lp.column_variable[column]] += step
     for i in range(rows):
         lp.value[lp.row_variable[i]] += lp.tableau[i, column] * step
 
 
-@kernel
-def is_optimal(lp: Simplex, rows: int) -> bool:
-    """Whether the rows as stated hold, and the duality gap is nil. It uses up the stated costs.
-
-    Rounding can ruin a tableau unnoticed. Any prices give a true bound, so none of it is trusted.
-    """
-    units, cost, gap, dearest = len(lp.reduced_cost), lp.stated[0], 0.0, 0.0
-    for unit in range(units):
-        dearest = max(dearest, abs(cost[unit]))
-    for i in range(rows):
-        value, price, v = lp.stated[1 + i, units], 0.0, units + i
-        for j in range(units):
-            value += lp.stated[1 + i, j] * lp.value[j]
-            if lp.column_variable[j] == v:
-                price = lp.reduced_cost[j]
-        if not lp.low[v] - _PROVEN_TO_MW <= value <= lp.high[v] + _PROVEN_TO_MW:
-            return False
-        gap += abs(price * (value - (lp.low[v] if price > 0 else lp.high[v])))
-        for j in range(units):
-            cost[j] -= price * lp.stated[1 + i, j]
-    for j in range(units):
-        if not lp.low[j] - _PROVEN_TO_MW <= lp.value[j] <= lp.high[j] + _PROVEN_TO_MW:
-            return False
-        gap += abs(cost[j] * (lp.value[j] - (lp.low[j] if cost[j] > 0 else lp.high[j])))
-    return gap <= _PROVEN_TO_MW * dearest
-
-
 @jit(error_model="numpy", inline="always")
-def exchange(lp: Simplex, rows: int, row: int, column: int) -> None:
-    """Swap a row's basic variable with a column's."""
-    tableau, columns = lp.tableau, len(lp.reduced_cost)
+def pivot(lp: Simplex, rows: int, row: int, column: int) -> None:
+    """Exchange a basic variable for a nonbasic one. No variable changes its value.
+
+    Args:
+        lp: The programme, which is changed in place.
+        rows: The number of rows added so far.
+        row: The row whose variable leaves the basis.
+        column: The column whose variable enters it.
+    """
+    tableau = lp.tableau
+    columns = len(lp.reduced_cost)
     inverse = 1.0 / tableau[row, column]
     for j in range(columns):
         tableau[row, j] *= -inverse
@@ -191,10 +240,64 @@ def exchange(lp: Simplex, rows: int, row: int, column: int) -> None:
             tableau[i, column] = 0.0
             for j in range(columns):
                 tableau[i, j] += weight * tableau[row, j]
-    weight, lp.reduced_cost[column] = lp.reduced_cost[column], 0.0
+    weight = lp.reduced_cost[column]
+    lp.reduced_cost[column] = 0.0
     for j in range(columns):
         lp.reduced_cost[j] += weight * tableau[row, j]
-    lp.row_variable[row], lp.column_variable[column] = (
-        lp.column_variable[column],
-        lp.row_variable[row],
-    )
+    leaving = lp.row_variable[row]
+    lp.row_variable[row] = lp.column_variable[column]
+    lp.column_variable[column] = leaving
+
+
+@kernel
+def is_optimal(lp: Simplex, rows: int) -> bool:
+    """Check the present point against the constraints as they were added, and its duality gap.
+
+    Rounding errors can ruin a tableau unnoticed, so the check does not trust it. It takes only the
+    dual prices from it, and any prices give a valid bound.
+
+    Args:
+        lp: The programme. Its `cost` is overwritten, so the check can be made only once.
+        rows: The number of rows added so far.
+
+    Returns:
+        Whether the point is feasible and has no duality gap, within a tolerance.
+    """
+    units = len(lp.reduced_cost)
+    net_cost = lp.cost  # The loop over rows subtracts what the dual prices explain.
+    largest_cost = 0.0
+    for unit in range(units):
+        largest_cost = max(largest_cost, abs(net_cost[unit]))
+
+    gap = 0.0
+    for row in range(rows):
+        variable = units + row
+        value = lp.constraint[row, units]
+        dual_price = 0.0
+        for j in range(units):
+            value += lp.constraint[row, j] * lp.value[j]
+            if lp.column_variable[j] == variable:
+                dual_price = lp.reduced_cost[j]
+        if not _is_within_bounds(lp, variable, value):
+            return False
+        gap += _slackness(lp, variable, value, dual_price)
+        for unit in range(units):
+            net_cost[unit] -= dual_price * lp.constraint[row, unit]
+    for unit in range(units):
+        if not _is_within_bounds(lp, unit, lp.value[unit]):
+            return False
+        gap += _slackness(lp, unit, lp.value[unit], net_cost[unit])
+    return gap <= _PROOF_TOLERANCE_MW * largest_cost
+
+
+@jit(inline="always")
+def _is_within_bounds(lp: Simplex, variable: int, value: float) -> bool:
+    low = lp.low[variable] - _PROOF_TOLERANCE_MW
+    high = lp.high[variable] + _PROOF_TOLERANCE_MW
+    return low <= value <= high
+
+
+@jit(inline="always")
+def _slackness(lp: Simplex, variable: int, value: float, price: float) -> float:
+    """A variable's part of the duality gap: its price times its distance from the better bound."""
+    return abs(price * (value - (lp.low[variable] if price > 0 else lp.high[variable])))

@@ -1,8 +1,9 @@
-"""A compiled sparse solver for DC flow under changing outages.
+"""A compiled sparse LDL' solver for DC flow under changing outages, and island labelling.
 
-The elimination order and the fill pattern are worked out once for the intact grid. An outage only
-zeroes entries, so factorising again takes about a microsecond on a small grid, where SciPy's
-set-up alone takes a hundred.
+DC flow solves B θ = P, where B is the grid's Laplacian, weighted by susceptance. `analyse` does the
+symbolic factorisation once, for the intact grid. An outage only zeroes entries of B, so `factorise`
+can reuse the elimination order and the fill pattern. That takes about a microsecond on a small
+grid, where SciPy's set-up alone takes a hundred.
 """
 
 import heapq
@@ -11,72 +12,122 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridward.compiled import jit, kernel
+from gridward.compiled import kernel
 from gridward.grid.network import Grid
+
+# The columns of `Pattern.branch`.
+FROM_BUS = 0
+TO_BUS = 1
+_ENTRY = 2
+# The columns of `Pattern.update`.
+_FIRST_FACTOR = 0
+_SECOND_FACTOR = 1
+_TARGET = 2
+
+_GROUND_SUSCEPTANCE = 1e3  # MW/rad
+_SMALLEST_PIVOT = 1e-6  # MW/rad
 
 
 class Pattern(NamedTuple):
-    """The structure of the LDL' factors. Step k eliminates bus `order[k]`."""
+    """The sparsity structure of the LDL' factors. An entry is an off-diagonal element of L.
 
-    branch: np.ndarray  # per branch: from bus, to bus, entry
+    Attributes:
+        branch: A row per branch, with its from bus, its to bus and the entry that joins them.
+        susceptance: The susceptance of each branch, in MW/rad.
+        order: The bus that each step eliminates.
+        entry_start: Step k owns the entries from `entry_start[k]` up to `entry_start[k + 1]`.
+        entry_bus: For each entry, the later bus that it joins to its step's bus.
+        update_start: Step k owns the updates from `update_start[k]` up to `update_start[k + 1]`.
+        update: A row per fill update, with two entries of a step and the entry that they change.
+    """
+
+    branch: np.ndarray
     susceptance: np.ndarray
     order: np.ndarray
-    entry_start: np.ndarray  # step k owns entries entry_start[k]:entry_start[k + 1]
+    entry_start: np.ndarray
     entry_bus: np.ndarray
     update_start: np.ndarray
-    update: np.ndarray  # per fill update: two entries of the step, and the entry they change
+    update: np.ndarray
 
 
 def analyse(grid: Grid) -> Pattern:
-    """Order the buses by minimum degree, and list the arithmetic that this order needs."""
-    ends = np.column_stack([grid.branches.from_bus, grid.branches.to_bus]).tolist()
-    neighbours: list[set[int]] = [set() for _ in range(len(grid.buses))]
-    for a, b in ends:
-        neighbours[a].add(b)
-        neighbours[b].add(a)
-    heap = sorted((len(near), bus) for bus, near in enumerate(neighbours))
-    steps: dict[int, list[int]] = {}
-    while heap:
-        degree, bus = heapq.heappop(heap)
-        if bus in steps or degree != len(neighbours[bus]):
-            continue
-        steps[bus] = sorted(neighbours[bus])
-        for other in steps[bus]:
-            neighbours[other] = (neighbours[other] | neighbours[bus]) - {bus, other}
-            heapq.heappush(heap, (len(neighbours[other]), other))
+    """Order the buses by minimum degree, and list the arithmetic that this order needs.
 
-    pairs = [(bus, other) for bus, later in steps.items() for other in later]
-    entry = {key: k for k, pair in enumerate(pairs) for key in (pair, pair[::-1])}
+    Args:
+        grid: The intact grid.
+
+    Returns:
+        The structure that `factorise` and `solve_angles` take, for any outage of this grid.
+    """
+    ends = np.column_stack([grid.branches.from_bus, grid.branches.to_bus]).tolist()
+    later_neighbours = _minimum_degree_order(len(grid.buses), ends)
+
+    pairs = [(bus, other) for bus, later in later_neighbours.items() for other in later]
+    entry_of: dict[tuple[int, int], int] = {}
+    for entry, (bus, other) in enumerate(pairs):
+        entry_of[bus, other] = entry
+        entry_of[other, bus] = entry
     updates = [
-        [(entry[bus, a], entry[bus, b], entry[a, b]) for a, b in combinations(later, 2)]
-        for bus, later in steps.items()
+        [(entry_of[bus, i], entry_of[bus, j], entry_of[i, j]) for i, j in combinations(later, 2)]
+        for bus, later in later_neighbours.items()
     ]
     return Pattern(
-        branch=np.array([(a, b, entry[a, b]) for a, b in ends]),
+        branch=np.array([(start, end, entry_of[start, end]) for start, end in ends]),
         susceptance=grid.susceptance_mw.copy(),
-        order=np.array(list(steps)),
-        entry_start=np.cumsum([0, *map(len, steps.values())]),
+        order=np.array(list(later_neighbours)),
+        entry_start=np.cumsum([0, *map(len, later_neighbours.values())]),
         entry_bus=np.array([other for _, other in pairs]),
         update_start=np.cumsum([0, *map(len, updates)]),
         update=np.array([row for step in updates for row in step], dtype=np.int64).reshape(-1, 3),
     )
 
 
+def _minimum_degree_order(buses: int, ends: list[list[int]]) -> dict[int, list[int]]:
+    """Map each bus, in elimination order, to the neighbours that it has when it is eliminated.
+
+    Eliminating a bus joins all its neighbours to each other. Always taking the bus with the fewest
+    keeps that fill small.
+    """
+    neighbours: list[set[int]] = [set() for _ in range(buses)]
+    for from_bus, to_bus in ends:
+        neighbours[from_bus].add(to_bus)
+        neighbours[to_bus].add(from_bus)
+    heap = sorted((len(neighbours[bus]), bus) for bus in range(buses))
+    eliminated: dict[int, list[int]] = {}
+    while heap:
+        degree, bus = heapq.heappop(heap)
+        if bus in eliminated or degree != len(neighbours[bus]):
+            continue  # This item of the heap is out of date.
+        eliminated[bus] = sorted(neighbours[bus])
+        for other in eliminated[bus]:
+            neighbours[other] = (neighbours[other] | neighbours[bus]) - {bus, other}
+            heapq.heappush(heap, (len(neighbours[other]), other))
+    return eliminated
+
+
 @kernel
 def label_islands(branch: np.ndarray, out: np.ndarray, island: np.ndarray) -> None:
-    """Set `island[bus]` to the lowest bus of its island."""
+    """Label each bus with the lowest bus of its island, by union-find with path halving.
+
+    Args:
+        branch: A row per branch that starts with its from bus and its to bus.
+        out: Whether each branch is out of service.
+        island: Receives the label of each bus.
+    """
     for bus in range(len(island)):
         island[bus] = bus
     for k in range(len(branch)):
         if not out[k]:
-            a, b = branch[k, 0], branch[k, 1]
-            while island[a] != a:
-                island[a] = island[island[a]]
-                a = island[a]
-            while island[b] != b:
-                island[b] = island[island[b]]
-                b = island[b]
-            island[max(a, b)] = min(a, b)
+            from_root = branch[k, FROM_BUS]
+            to_root = branch[k, TO_BUS]
+            while island[from_root] != from_root:
+                island[from_root] = island[island[from_root]]
+                from_root = island[from_root]
+            while island[to_root] != to_root:
+                island[to_root] = island[island[to_root]]
+                to_root = island[to_root]
+            island[max(from_root, to_root)] = min(from_root, to_root)
+    # A parent is never above its child, so one pass upwards points every bus at its root.
     for bus in range(len(island)):
         island[bus] = island[island[bus]]
 
@@ -85,71 +136,64 @@ def label_islands(branch: np.ndarray, out: np.ndarray, island: np.ndarray) -> No
 def factorise(
     pattern: Pattern, out: np.ndarray, island: np.ndarray, pivot: np.ndarray, entry: np.ndarray
 ) -> bool:
-    """Fill `pivot` (inverted) and `entry` with the factors. False if a pivot vanishes.
+    """Compute the LDL' factors of the Laplacian under an outage.
 
-    Each island is tied to ground at its lowest bus. No flow takes that path as long as the
-    island's injections balance.
+    A Laplacian is singular, so each island is tied to ground at its lowest bus. No flow takes that
+    path as long as the island's injections balance.
+
+    Args:
+        pattern: The grid's structure, from `analyse`.
+        out: Whether each branch is out of service.
+        island: The labels that `label_islands` gives for this outage.
+        pivot: Receives the inverse of D's diagonal, per bus.
+        entry: Receives the entries of L. It is as long as `pattern.entry_bus`.
+
+    Returns:
+        Whether it succeeded. It fails if a pivot vanishes, which takes negative reactances.
     """
     for bus in range(len(pivot)):
-        pivot[bus] = 1e3 if island[bus] == bus else 0.0
+        pivot[bus] = _GROUND_SUSCEPTANCE if island[bus] == bus else 0.0
     entry[:] = 0.0
     for k in range(len(out)):
         if not out[k]:
-            pivot[pattern.branch[k, 0]] += pattern.susceptance[k]
-            pivot[pattern.branch[k, 1]] += pattern.susceptance[k]
-            entry[pattern.branch[k, 2]] -= pattern.susceptance[k]
+            pivot[pattern.branch[k, FROM_BUS]] += pattern.susceptance[k]
+            pivot[pattern.branch[k, TO_BUS]] += pattern.susceptance[k]
+            entry[pattern.branch[k, _ENTRY]] -= pattern.susceptance[k]
+
+    update = pattern.update
     for step in range(len(pivot)):
         bus = pattern.order[step]
-        if abs(pivot[bus]) < 1e-6:  # only negative reactances can do this
+        if abs(pivot[bus]) < _SMALLEST_PIVOT:
             return False
-        inverse = pivot[bus] = 1.0 / pivot[bus]
-        for u in range(pattern.update_start[step], pattern.update_start[step + 1]):
-            product = entry[pattern.update[u, 0]] * entry[pattern.update[u, 1]]
-            entry[pattern.update[u, 2]] -= product * inverse
-        for e in range(pattern.entry_start[step], pattern.entry_start[step + 1]):
-            pivot[pattern.entry_bus[e]] -= entry[e] * entry[e] * inverse
-            entry[e] *= inverse
+        inverse = 1.0 / pivot[bus]
+        pivot[bus] = inverse
+        for i in range(pattern.update_start[step], pattern.update_start[step + 1]):
+            product = entry[update[i, _FIRST_FACTOR]] * entry[update[i, _SECOND_FACTOR]]
+            entry[update[i, _TARGET]] -= product * inverse
+        for i in range(pattern.entry_start[step], pattern.entry_start[step + 1]):
+            pivot[pattern.entry_bus[i]] -= entry[i] * entry[i] * inverse
+            entry[i] *= inverse
     return True
 
 
 @kernel
 def solve_angles(pattern: Pattern, pivot: np.ndarray, entry: np.ndarray, value: np.ndarray) -> None:
-    """Turn balanced injections in MW into angles in radians, in place."""
+    """Turn injections into voltage angles in place, by forward and back substitution.
+
+    Args:
+        pattern: The grid's structure, from `analyse`.
+        pivot: The inverse pivots from `factorise`.
+        entry: The entries from `factorise`.
+        value: Each bus's injection in MW, balanced in every island. It receives each bus's angle
+            in radians.
+    """
     for step in range(len(value)):
-        own = value[pattern.order[step]]
-        for e in range(pattern.entry_start[step], pattern.entry_start[step + 1]):
-            value[pattern.entry_bus[e]] -= entry[e] * own
+        injection = value[pattern.order[step]]
+        for i in range(pattern.entry_start[step], pattern.entry_start[step + 1]):
+            value[pattern.entry_bus[i]] -= entry[i] * injection
     for step in range(len(value) - 1, -1, -1):
         bus = pattern.order[step]
-        own = value[bus] * pivot[bus]
-        for e in range(pattern.entry_start[step], pattern.entry_start[step + 1]):
-            own -= entry[e] * value[pattern.entry_bus[e]]
-        value[bus] = own
-
-
-@jit()
-def draw_outage(
-    pattern: Pattern,
-    candidates: np.ndarray,
-    count: int,
-    random: np.random.Generator,
-    out: np.ndarray,
-) -> bool:
-    """Flag `count` of the candidates in `out`, at random. Returns whether the grid stays whole."""
-    out[:] = False
-    while count:
-        line = candidates[int(random.random() * len(candidates))]
-        count, out[line] = count - (not out[line]), True
-    island = np.empty(len(pattern.order), dtype=np.int64)
-    label_islands(pattern.branch, out, island)
-    return not island.any()
-
-
-@jit()
-def connected_share(
-    pattern: Pattern, candidates: np.ndarray, count: int, trials: int, random: np.random.Generator
-) -> float:
-    out, whole = np.zeros(len(pattern.branch), dtype=np.bool_), 0
-    for _ in range(trials):
-        whole += draw_outage(pattern, candidates, count, random, out)
-    return whole / trials
+        angle = value[bus] * pivot[bus]
+        for i in range(pattern.entry_start[step], pattern.entry_start[step + 1]):
+            angle -= entry[i] * value[pattern.entry_bus[i]]
+        value[bus] = angle
