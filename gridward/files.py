@@ -133,7 +133,7 @@ def check_format(path: Path, document: Any, newest_format: int) -> None:
         )
 
 
-def claim(paths: Iterable[Path], overwrite: bool) -> None:
+def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
     """Check before long work that its outputs can be written. Nothing is created or locked.
 
     Args:

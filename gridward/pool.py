@@ -37,7 +37,7 @@ class Pool:
             keeps the jobs on this machine.
 
     Attributes:
-        width: The number of workers. For Ray, it is known once the context is entered.
+        worker_count: The number of workers. For Ray, it is known once the context is entered.
 
     Raises:
         GridwardError: If `workers` is out of range, or is above 1 together with `ray`. On entry,
@@ -53,7 +53,7 @@ class Pool:
         require_range("workers", workers, 1, MAX_WORKERS)
         if ray is not None and workers > 1:
             raise GridwardError("With --ray the cluster's CPUs are the workers, so drop --workers.")
-        self.width = workers
+        self.worker_count = workers
         self._address = ray
         self._executor: ProcessPoolExecutor | None = None
         self._ray: Any = None  # This is the `ray` module, once it is connected.
@@ -62,7 +62,7 @@ class Pool:
     @property
     def inline(self) -> bool:
         """Whether jobs run in this process, so that nothing is pickled."""
-        return self.width == 1 and not self.remote
+        return self.worker_count == 1 and not self.remote
 
     @property
     def remote(self) -> bool:
@@ -72,7 +72,7 @@ class Pool:
     def __enter__(self) -> Self:
         if self._address is not None:
             self._ray, self._owns_connection = _connect_to_ray(self._address)
-            self.width = max(int(self._ray.cluster_resources().get("CPU", 1)), 1)
+            self.worker_count = max(int(self._ray.cluster_resources().get("CPU", 1)), 1)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -103,7 +103,7 @@ class Pool:
         try:
             for item in items:
                 pending.append(self._submit(function, item))
-                if len(pending) >= ahead * self.width:
+                if len(pending) >= ahead * self.worker_count:
                     yield self._result(pending.popleft())
             while pending:
                 yield self._result(pending.popleft())
@@ -127,7 +127,9 @@ class Pool:
             return remote_run.remote(__version__, function, item)
         if self._executor is None:
             context = multiprocessing.get_context("spawn")
-            self._executor = ProcessPoolExecutor(self.width, context, initializer=die_with_parent)
+            self._executor = ProcessPoolExecutor(
+                self.worker_count, context, initializer=die_with_parent
+            )
         return self._executor.submit(_run, __version__, function, item)
 
     def _result(self, job: Any) -> Any:

@@ -57,7 +57,7 @@ def header_name(cell: object) -> str:
     return words.replace(" ", "_")
 
 
-class Sheet:
+class CsvTable:
     """A CSV file with a header row.
 
     Headers match in any case and order, and may follow title rows. Fields may be separated by
@@ -139,7 +139,7 @@ class Sheet:
 
 
 def read_numbers(path: PathLike, columns: Sequence[str]) -> dict[str, np.ndarray]:
-    """Read numeric columns from a CSV file, as `Sheet` does.
+    """Read numeric columns from a CSV file, as `CsvTable` does.
 
     Args:
         path: The file.
@@ -152,7 +152,7 @@ def read_numbers(path: PathLike, columns: Sequence[str]) -> dict[str, np.ndarray
         GridwardError: If the file cannot be read, lacks a column, or has a cell that is not
             clearly a number.
     """
-    return Sheet(path, columns).numbers(columns)
+    return CsvTable(path, columns).numbers(columns)
 
 
 def _split_fields(line: str, delimiter: str) -> list[str]:

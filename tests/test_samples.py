@@ -12,7 +12,7 @@ from gridward.agents.view import view_class
 from gridward.envs.registry import TASKS, make_case
 from gridward.eval import Comparison, board
 from gridward.eval.board.standings import read_board
-from gridward.eval.board.store import opened
+from gridward.eval.board.store import open_board
 from gridward.train import Run, train
 
 
@@ -44,7 +44,7 @@ def test_a_stored_run_goes_on(stored):
 
 def test_a_stored_board_keeps_its_scores_and_its_participants(stored):
     assert board.verify("board.db") == board.Audit(attempts=2, episodes=8, faults=[])
-    with opened("board.db") as db:
+    with open_board("board.db") as db:
         entries = read_board(db, "gridward/Repair-Ranked-v0").entries
     expected = json.loads(Path("board.json").read_text())["entries"]
     for entry, before in zip(entries, expected, strict=True):

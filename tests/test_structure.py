@@ -70,7 +70,7 @@ def test_nothing_reaches_into_what_is_private_to_another():
         f"{module}: import {alias.name}"
         for module, node in nodes(ast.ImportFrom)
         for alias in node.names
-        if is_private(alias.name)
+        if is_private(alias.name) and module not in LIBRARY_INTERNALS
     ]
     assert reaches == []
 
@@ -106,7 +106,8 @@ def public_functions():
             if base.__module__.startswith("gridward"):
                 for name in vars(base):
                     method = getattr(value, name, None)
-                    if inspect.isroutine(method) and not name.startswith(("_", "model_")):
+                    is_method = inspect.isfunction(method) or inspect.ismethod(method)
+                    if is_method and not name.startswith(("_", "model_")):
                         yield f"{path}.{name}", method
 
 

@@ -297,9 +297,9 @@ def _make_and_print_report(
 ) -> "Report":
     """Check that `out` can be written, and then make the report, save it and print it."""
     from gridward.eval import Report
-    from gridward.files import claim
+    from gridward.files import check_writable
 
-    claim(Report.paths(out) if out else (), overwrite)
+    check_writable(Report.paths(out) if out else (), overwrite)
     with redirect_stdout(sys.stderr):
         report = make()
     # The files are saved even if the output is closed, and the figures are printed even if the

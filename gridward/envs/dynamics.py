@@ -206,7 +206,7 @@ class Dynamics(ABC, Generic[P]):
         Returns:
             A new array for each table, with the episodes on its first axis.
         """
-        return {name: values * factors for name, values, factors in self._batch_arrays}
+        return {name: values * factors for name, values, factors in self._observation_arrays}
 
     def observe_first(self) -> Observation:
         """Scale the observation of row zero, which is the only row of a single env.
@@ -214,7 +214,7 @@ class Dynamics(ABC, Generic[P]):
         Returns:
             A new array for each table.
         """
-        return {name: values * factors for name, values, factors in self._first_row_arrays}
+        return {name: values * factors for name, values, factors in self._first_observation_arrays}
 
     def columns(self, table: str) -> np.ndarray:
         """View a table with its columns by position, which suits one whose width varies.
@@ -225,10 +225,10 @@ class Dynamics(ABC, Generic[P]):
         Returns:
             A float array that shares its memory with `seen[table]`.
         """
-        return self._batch_arrays[list(self.tables).index(table)].values
+        return self._observation_arrays[list(self.tables).index(table)].values
 
     @cached_property
-    def _batch_arrays(self) -> list[_TableArrays]:
+    def _observation_arrays(self) -> list[_TableArrays]:
         arrays = []
         for name, table in self.tables.items():
             values = self.seen[name].view(np.float32).reshape(self.size, *table.factors.shape)
@@ -238,12 +238,12 @@ class Dynamics(ABC, Generic[P]):
         return arrays
 
     @cached_property
-    def _first_row_arrays(self) -> list[tuple[str, np.ndarray, np.ndarray]]:
-        return [(name, values[0], factors[0]) for name, values, factors in self._batch_arrays]
+    def _first_observation_arrays(self) -> list[tuple[str, np.ndarray, np.ndarray]]:
+        return [(name, values[0], factors[0]) for name, values, factors in self._observation_arrays]
 
     def __getstate__(self) -> dict[str, Any]:
         # A copied view would no longer share memory with `seen`, so a copy makes its own views.
-        views = ("_batch_arrays", "_first_row_arrays")
+        views = ("_observation_arrays", "_first_observation_arrays")
         return {name: value for name, value in self.__dict__.items() if name not in views}
 
 

@@ -35,7 +35,7 @@ def allowed_range(field: FieldInfo) -> str:
     """A field's limits in words, such as `at least 1 and at most 60`."""
     words = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
     ends = [
-        f"{word} {getattr(limit, name):,.12g}"
+        f"{word} {getattr(limit, name):,.15g}"
         for name, word in words.items()
         for limit in field.metadata
         if hasattr(limit, name)

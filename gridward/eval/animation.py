@@ -10,7 +10,7 @@ from gridward.envs.registry import make_case
 from gridward.envs.single import GridwardEnv
 from gridward.errors import GridwardError
 from gridward.eval.player import Player
-from gridward.files import PathLike, claim, write_atomically
+from gridward.files import PathLike, check_writable, write_atomically
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -59,7 +59,7 @@ def watch(
     path = Path(out)
     if path.suffix.lower() != ".gif":
         raise GridwardError(f"The animation is a GIF, so {path} must end in .gif.")
-    claim([path], overwrite)
+    check_writable([path], overwrite)
     player = Player(make_case(task, preset, parameters), agent, render_mode="rgb_array")
     recorder = GifRecorder(_MAX_FRAMES)
     result = player.play_for_display(seed, episode, recorder.record)

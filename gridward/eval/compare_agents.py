@@ -18,7 +18,7 @@ from gridward.eval.comparison import COMPARISON_FILES, Comparison
 from gridward.eval.episode_log import EPISODE_LOG_FILE, EpisodeLog
 from gridward.eval.paired_costs import AgentResult
 from gridward.eval.player import MAX_EPISODES, AgentFailure, play_episodes, require_picklable
-from gridward.files import PathLike, claim
+from gridward.files import PathLike, check_writable
 from gridward.pool import Pool
 from gridward.progress import progress_bar
 
@@ -153,7 +153,9 @@ def _check_output_folder(folder: Path | None, overwrite: bool, resume: bool) -> 
         raise GridwardError(
             f"{folder} holds a comparison. Choose another --out, or pass --resume or --overwrite."
         )
-    claim((folder / name for name in (*COMPARISON_FILES, EPISODE_LOG_FILE)), overwrite or has_log)
+    check_writable(
+        (folder / name for name in (*COMPARISON_FILES, EPISODE_LOG_FILE)), overwrite or has_log
+    )
 
 
 def _sources_by_label(agents: Agents) -> dict[str, AgentSource]:

@@ -9,7 +9,14 @@ from gridward.errors import GridwardError
 from gridward.eval.comparison_report import comparison_report
 from gridward.eval.paired_costs import AgentResult, PairedCosts
 from gridward.eval.report import Report
-from gridward.files import PathLike, claim, read_versioned, write_atomically, write_csv, write_json
+from gridward.files import (
+    PathLike,
+    check_writable,
+    read_versioned,
+    write_atomically,
+    write_csv,
+    write_json,
+)
 
 COMPARISON_FORMAT = 1
 _RESULTS_FILE = "results.json"
@@ -70,7 +77,7 @@ class Comparison(PairedCosts):
             GridwardError: If a file cannot be written, or exists and `overwrite` is false.
         """
         paths = [Path(folder) / name for name in COMPARISON_FILES]
-        claim(paths, overwrite)
+        check_writable(paths, overwrite)
         results_path, summary_path, episodes_path, report_path = paths
         write_json(results_path, self.to_dict())
         write_csv(summary_path, self._summary_rows())

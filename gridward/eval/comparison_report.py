@@ -193,5 +193,5 @@ def _draw_exceedance(comparison: PairedCosts, figure: "Figure") -> None:
 
     costs = {agent.name: agent.costs for agent in _ranked(comparison)}
     axes = figure.subplots()
-    plots.exceedance(axes, costs, comparison.unit)
+    plots.draw_exceedance(axes, costs, comparison.unit)
     figure.legend(axes.lines, list(costs), loc="outside right upper")

@@ -22,7 +22,7 @@ from gridward.envs.seeds import MAX_SEED, derive_seed
 from gridward.envs.single import GridwardEnv
 from gridward.errors import GridwardError, require_extra, require_range
 from gridward.eval.player import MAX_EPISODES, describe_failure
-from gridward.files import PathLike, claim
+from gridward.files import PathLike, check_writable
 from gridward.progress import progress_bar
 
 _METADATA_FILE = "metadata.json"
@@ -76,7 +76,7 @@ def record(
     case = make_case(task, preset, parameters)
     folder = Path(out)
     baseline = find_agent(case.task, case.problem, agent)
-    claim([folder / "data" / _METADATA_FILE], overwrite)
+    check_writable([folder / "data" / _METADATA_FILE], overwrite)
     with _staging_folder(folder) as staging:
         spec = gymnasium.spec(case.env_id)
         storage = MinariStorage.new(

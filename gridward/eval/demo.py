@@ -8,7 +8,7 @@ from gridward.errors import require_range
 from gridward.eval.compare_agents import compare
 from gridward.eval.comparison import COMPARISON_FILES, Comparison
 from gridward.eval.player import MAX_EPISODES
-from gridward.files import PathLike, claim, unused_folder
+from gridward.files import PathLike, check_writable, unused_folder
 from gridward.train import train
 
 DEMO_EPISODES = 500
@@ -54,7 +54,7 @@ def demo(
     """
     require_range("episodes", episodes, 1, MAX_EPISODES)
     folder = demo_folder(out)
-    claim((folder / name for name in COMPARISON_FILES), overwrite=False)
+    check_writable((folder / name for name in COMPARISON_FILES), overwrite=False)
     run = train(
         "repair",
         steps=DEMO_STEPS if steps is None else steps,

@@ -134,7 +134,7 @@ def play_episodes(
         for index in indices:
             yield player.play(seed, index)
         return
-    job_size = len(indices) // (_JOBS_PER_WORKER * pool.width)
+    job_size = len(indices) // (_JOBS_PER_WORKER * pool.worker_count)
     job_size = min(max(job_size, 1), _MAX_EPISODES_PER_JOB)
     chunks = (indices[start : start + job_size] for start in range(0, len(indices), job_size))
     player_id = uuid4().hex

@@ -17,7 +17,7 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
 PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
-def exceedance(axes: Axes, costs: Mapping[str, Any], unit: str) -> None:
+def draw_exceedance(axes: Axes, costs: Mapping[str, Any], unit: str) -> None:
     """Draw exceedance curves: the share of episodes that cost at least a given amount.
 
     The shares are on a logarithmic axis, so that rare, costly episodes can be seen.

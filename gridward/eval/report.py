@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridward._version import __version__
-from gridward.files import PathLike, claim, write_atomically, write_csv, write_json
+from gridward.files import PathLike, check_writable, write_atomically, write_csv, write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -251,7 +251,7 @@ class Report:
         """
         json_path, html_path = self.paths(folder)
         csv_tables = {Path(folder) / _csv_name(table): table for table in self.tables}
-        claim((json_path, html_path, *csv_tables), overwrite)
+        check_writable((json_path, html_path, *csv_tables), overwrite)
         for path, table in csv_tables.items():
             write_csv(path, _csv_rows(table))
         write_json(json_path, self.to_dict())

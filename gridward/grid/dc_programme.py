@@ -60,7 +60,7 @@ class DcProgramme:
         lp.add(balance[branches.to_bus], 1.0, self._flow)
         if commit:
             count = len(generators)
-            running = lp.variables(count, 0.0, 1.0, whole=True)
+            running = lp.variables(count, 0.0, 1.0, integer=True)
             lp.rows(count, 0.0, INFINITY, (1.0, self._output), (-generators.min_mw, running))
             lp.rows(count, -INFINITY, 0.0, (1.0, self._output), (-generators.capacity_mw, running))
 

@@ -24,7 +24,7 @@ _MAX_CACHED_PROGRAMMES = 4
 _DECIMALS = 6  # Results are rounded to this, so that equally good dispatches cost the same.
 
 
-class Hour(NamedTuple):
+class HourlyDispatch(NamedTuple):
     """The dispatch of one hour.
 
     Attributes:
@@ -74,46 +74,48 @@ class Dispatcher:
     def solve(
         self,
         out: np.ndarray,
-        dark: np.ndarray,
+        bus_out: np.ndarray,
         floor_mw: np.ndarray,
         ceiling_mw: np.ndarray,
         markup: np.ndarray | float = 0.0,
-        level: float = 1.0,
-    ) -> Hour:
+        load_factor: float = 1.0,
+    ) -> HourlyDispatch:
         """Find the cheapest dispatch of one damage state.
 
         Args:
             out: Whether each branch is out of service.
-            dark: Whether each bus is out of service, so that all its load is lost.
+            bus_out: Whether each bus is out of service, so that all its load is lost.
             floor_mw: The least output of each generator.
             ceiling_mw: The most output of each generator.
             markup: An addition to each generator's price, in $/MWh. It sways the dispatch, but is
                 not counted in the cost.
-            level: A factor on every load.
+            load_factor: A factor on every load.
 
         Returns:
             The outputs, the lost load and their costs.
         """
         price = self._grid.generators.price
-        load_mw = level * self._load_mw
+        load_mw = load_factor * self._load_mw
         unit_mw, unit_cost = _offers(
-            floor_mw, ceiling_mw, price + markup, load_mw, dark, self._load_buses, self._voll
+            floor_mw, ceiling_mw, price + markup, load_mw, bus_out, self._load_buses, self._voll
         )
         limits = Limits(self._unit_bus, unit_mw, self._rating_mw, self._shift_rad)
         injection_mw = least_cost(self._pattern, limits, unit_cost, out)
         if math.isnan(injection_mw[0]):
             blocks = 2 * len(floor_mw)
             injection_mw = self._solve_by_highs(
-                out, level * ~dark, unit_mw[:blocks], unit_cost[:blocks]
+                out, load_factor * ~bus_out, unit_mw[:blocks], unit_cost[:blocks]
             )
-        return Hour(*_settle(injection_mw, floor_mw, price, load_mw, self._load_buses, self._voll))
+        return HourlyDispatch(
+            *_settle(injection_mw, floor_mw, price, load_mw, self._load_buses, self._voll)
+        )
 
-    def costs(self, out: np.ndarray, dark: np.ndarray, ceiling_mw: np.ndarray) -> np.ndarray:
+    def costs(self, out: np.ndarray, bus_out: np.ndarray, ceiling_mw: np.ndarray) -> np.ndarray:
         """Find the cost of `solve` without floors for many damage states, in one compiled loop.
 
         Args:
             out: A row per state, which flags the branches that are out of service.
-            dark: A row per state, which flags the buses that are out of service.
+            bus_out: A row per state, which flags the buses that are out of service.
             ceiling_mw: A row per state, with the most output of each generator.
 
         Returns:
@@ -122,11 +124,11 @@ class Dispatcher:
         limits = Limits(self._unit_bus, np.empty(0), self._rating_mw, self._shift_rad)
         price = self._grid.generators.price
         costs = _costs(
-            self._pattern, limits, out, dark, ceiling_mw, price, self._load_mw, self._voll
+            self._pattern, limits, out, bus_out, ceiling_mw, price, self._load_mw, self._voll
         )
         for row in np.flatnonzero(np.isnan(costs)):
             no_floor_mw = 0 * ceiling_mw[row]
-            costs[row] = self.solve(out[row], dark[row], no_floor_mw, ceiling_mw[row]).cost
+            costs[row] = self.solve(out[row], bus_out[row], no_floor_mw, ceiling_mw[row]).cost
         return costs
 
     def _solve_by_highs(
@@ -158,12 +160,12 @@ def _offers(
     ceiling_mw: np.ndarray,
     price: np.ndarray,
     load_mw: np.ndarray,
-    dark: np.ndarray,
+    bus_out: np.ndarray,
     load_buses: np.ndarray,
     voll: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the limit in MW and the cost in $/MWh of every injection in the three blocks."""
-    reachable_load_mw = (load_mw * ~dark)[load_buses]
+    reachable_load_mw = (load_mw * ~bus_out)[load_buses]
     unit_mw = np.concatenate((floor_mw, ceiling_mw - floor_mw, -reachable_load_mw))
     unit_cost = np.concatenate((np.zeros(len(price)), price, voll[load_buses]))
     return unit_mw, unit_cost
@@ -178,7 +180,7 @@ def _settle(
     load_buses: np.ndarray,
     voll: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """Turn the three blocks of injections into the fields of an `Hour`, rounding them last."""
+    """Turn the three blocks of injections into an `HourlyDispatch`, rounding its fields last."""
     generators = len(price)
     above_floor_mw = injection_mw[generators : 2 * generators]
     load_injection_mw = injection_mw[2 * generators :]
@@ -207,7 +209,7 @@ def _costs(
     pattern: Pattern,
     limits: Limits,
     out: np.ndarray,
-    dark: np.ndarray,
+    bus_out: np.ndarray,
     ceiling_mw: np.ndarray,
     price: np.ndarray,
     load_mw: np.ndarray,
@@ -219,7 +221,7 @@ def _costs(
     load_buses = np.flatnonzero(load_mw)
     for row in range(len(out)):
         unit_mw, unit_cost = _offers(
-            floor_mw, ceiling_mw[row], price, load_mw, dark[row], load_buses, voll
+            floor_mw, ceiling_mw[row], price, load_mw, bus_out[row], load_buses, voll
         )
         row_limits = Limits(limits.unit_bus, unit_mw, limits.rating_mw, limits.shift_rad)
         injection_mw = least_cost(pattern, row_limits, unit_cost, out[row])

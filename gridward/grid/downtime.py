@@ -18,7 +18,7 @@ from gridward.grid.dispatch import Dispatcher
 from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
 
-MOST_COMMITTED_BUSES = 150  # On a larger grid, units' minimum outputs are ignored.
+MAX_BUSES_FOR_COMMITMENT = 150  # On a larger grid, units' minimum outputs are ignored.
 _COMPONENT = re.compile(r"\s*(?P<kind>line|bus|unit)?\s*(?P<name>\d.*)", re.IGNORECASE)
 _LOAD_SLICES = 5  # of the load-duration curve
 _WIDEST_GAP = 0.04  # as a share of peak load: half the widest span that is interpolated
@@ -91,7 +91,7 @@ class _SolvedHour(NamedTuple):
     commitment: bytes  # flags for the running units that have a minimum output, packed to compare
 
 
-class Operation:
+class OperatingCost:
     """Finds the least cost of generation and lost load. No constraint links one hour to the next.
 
     On a large grid the thousands of commitment problems would take hours, and one unit's minimum
@@ -105,7 +105,7 @@ class Operation:
     def __init__(self, grid: Grid, voll: np.ndarray) -> None:
         self._grid = grid
         self._voll = voll
-        self._large = len(grid.buses) > MOST_COMMITTED_BUSES
+        self._large = len(grid.buses) > MAX_BUSES_FOR_COMMITMENT
 
     def hourly_cost(self, outage: Outage, level: float) -> float:
         """Find the cost of one hour.
@@ -167,7 +167,7 @@ class Operation:
             ceiling_mw = generators.capacity_mw * ~outage.units
             floor_mw = 0 * ceiling_mw
             hour = self._dispatcher.solve(
-                outage.branches, outage.buses, floor_mw, ceiling_mw, level=level
+                outage.branches, outage.buses, floor_mw, ceiling_mw, load_factor=level
             )
             return _SolvedHour(hour.cost, commitment=b"")
 
@@ -199,7 +199,7 @@ class Operation:
 
 
 @lru_cache(maxsize=8)
-def mean_hourly_downtime(grid: Grid, voll: float, components: tuple[str, ...]) -> np.ndarray:
+def mean_hourly_downtime_cost(grid: Grid, voll: float, components: tuple[str, ...]) -> np.ndarray:
     """Find the mean extra cost of an hour without each component, over the RTS-79 year.
 
     The load-duration curve is cut into five slices, and each is solved at its mean load. In a slice
@@ -218,7 +218,7 @@ def mean_hourly_downtime(grid: Grid, voll: float, components: tuple[str, ...]) -
     """
     load_slices = np.array_split(np.sort(rts_load(), axis=None), _LOAD_SLICES)
     levels = [hours.mean() for hours in load_slices]
-    operation = Operation(grid, np.full(len(grid.buses), voll))
+    operation = OperatingCost(grid, np.full(len(grid.buses), voll))
     outages = [Outage.of(grid, name) for name in (None, *components)]
     costs = np.array(
         [[operation.hourly_cost(outage, level) for level in levels] for outage in outages]

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridward.errors import GridwardError, unknown
 from gridward.files import PathLike
-from gridward.tables import Sheet
+from gridward.tables import CsvTable
 
 ClimateName = Literal["constant", "cycle", "enso"]
 PHASES = ("El Niño", "neutral", "La Niña")
@@ -147,7 +147,7 @@ def read_rates(path: PathLike) -> tuple[float, ...]:
         GridwardError: If the file is not such a table, a year does not have each month once, or
             `check_rates` refuses the rates.
     """
-    sheet = Sheet(path, ("month", "rate"))
+    sheet = CsvTable(path, ("month", "rate"))
     # A name may be whole or cut to three or four letters, as in "sep" and "sept".
     month_numbers = {
         name[:length]: number

@@ -16,7 +16,7 @@ REVEAL_MONTH = 10  # In November the year's phase becomes known.
 _NEGLIGIBLE_CHANCE = 1e-12
 
 
-def most_storms(mean: float) -> int:
+def max_storm_count(mean: float) -> int:
     """Find where a Poisson distribution can be truncated.
 
     Args:
@@ -30,17 +30,17 @@ def most_storms(mean: float) -> int:
     return int(np.argmax(chance_of_more < _NEGLIGIBLE_CHANCE))
 
 
-def storm_chances(means: np.ndarray) -> np.ndarray:
+def storm_count_chances(means: np.ndarray) -> np.ndarray:
     """Compute truncated Poisson distributions of the number of storms.
 
     Args:
         means: Mean numbers of storms, in an array of any shape.
 
     Returns:
-        On a new last axis, the chance of each count from 0 to `most_storms` of the largest mean.
+        On a new last axis, the chance of each count up to `max_storm_count` of the largest mean.
         Each distribution is rescaled to sum to 1.
     """
-    counts = np.arange(most_storms(means.max()) + 1)
+    counts = np.arange(max_storm_count(means.max()) + 1)
     mean = means[..., None]
     chance = np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
     return chance / chance.sum(axis=-1, keepdims=True)
@@ -77,7 +77,7 @@ class Outlook:
         if self._phase_count == 1 or month_of_year >= REVEAL_MONTH:
             return self._phase_count, 1, 1
         forecast_values = self._phase_count if month_of_year >= FORECAST_MONTH else 1
-        count_values = most_storms(self._mean_storms_so_far(month).max()) + 1
+        count_values = max_storm_count(self._mean_storms_so_far(month).max()) + 1
         return self._phase_count, forecast_values, count_values
 
     def belief(self, month: int) -> np.ndarray:
@@ -115,7 +115,7 @@ class Outlook:
         """
         shape = self.shape(month)
         next_shape = self.shape(month + 1)
-        storms = storm_chances(self._rates[month])  # by true phase and number of new storms
+        storms = storm_count_chances(self._rates[month])  # by true phase and number of new storms
         storms = storms * survival ** np.arange(storms.shape[1])
 
         # An outcome has six axes. Three are the state, and the others are the true phase, the

@@ -9,7 +9,7 @@ from typing import Any
 
 from gridward.envs.registry import TASKS, Task, get_task, make_case, register
 from gridward.errors import GridwardError
-from gridward.files import PathLike, claim, unused_folder, write_atomically
+from gridward.files import PathLike, check_writable, unused_folder, write_atomically
 from gridward.pool import Pool, WorkerDied
 from gridward.progress import progress_bar
 from gridward.train.run import Run
@@ -97,7 +97,7 @@ def carry_out_all(runs: Sequence[Run], pool: Pool, progress: bool) -> list[Run]:
     """Finish these runs. If one fails, the others are finished before that is raised."""
     waiting = [run for run in runs if not run.finished]
     failures = []
-    claim((run.folder / "run.json" for run in waiting), overwrite=True)
+    check_writable((run.folder / "run.json" for run in waiting), overwrite=True)
     jobs = (
         (get_task(run.task), run, _read_files(run.folder) if pool.remote else None)
         for run in waiting

@@ -13,13 +13,13 @@ import gridward
 from gridward import GridwardError
 from gridward.envs.registry import TASKS
 from gridward.grid import dc_flow, downtime, load_grid
-from gridward.grid.downtime import Operation, Outage
+from gridward.grid.downtime import OperatingCost, Outage
 from gridward.grid.geography import straight_km
 from gridward.grid.load_profile import rts_load
 from gridward.train import train
 
 SOURCES = {
-    "awkward": lambda: Path(__file__).parents[1] / "grid/awkward.m",
+    "awkward": lambda: Path(__file__).parents[1] / "grid/formats/awkward.m",
     "feeder": networks.case33bw,
     "300": networks.case300,
 }
@@ -94,9 +94,9 @@ def test_a_large_grids_lines_keep_their_lengths_on_the_map():
 
 def test_downtime_on_a_large_grid_agrees_with_highs():
     grid = grid_of("300")
-    assert len(grid.buses) > downtime.MOST_COMMITTED_BUSES
+    assert len(grid.buses) > downtime.MAX_BUSES_FOR_COMMITMENT
     operation, outage = (
-        Operation(grid, np.full(300, 110.0)),
+        OperatingCost(grid, np.full(300, 110.0)),
         Outage.of(grid, grid.branch_names[200]),
     )
     served_mw, output_mw = operation._relaxed.solve(outage.branches, 0.7)

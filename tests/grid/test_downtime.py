@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from gridward import GridwardError
 from gridward.grid import islands, load_grid, ptdf
-from gridward.grid.downtime import Operation, Outage, mean_hourly_downtime
+from gridward.grid.downtime import OperatingCost, Outage, mean_hourly_downtime_cost
 from gridward.grid.load_profile import rts_load
 
 GRID = load_grid("thesis6")
@@ -49,7 +49,7 @@ def every_commitment(outage, level):
 @pytest.mark.parametrize("component", [None, "1-2", "line 4-5", "bus 4", "Bus 2", "unit 1"])
 def test_costs_equal_those_of_trying_every_commitment(component):
     outage, levels = Outage.of(GRID, component), np.sort(rts_load(), axis=None)
-    costs = Operation(GRID, VOLL).hourly_costs(outage, levels)
+    costs = OperatingCost(GRID, VOLL).hourly_costs(outage, levels)
     for hour in np.r_[0:900:60, 900:8736:500, -1]:
         assert costs[hour] == pytest.approx(every_commitment(outage, levels[hour]), rel=1e-7)
 
@@ -57,7 +57,7 @@ def test_costs_equal_those_of_trying_every_commitment(component):
 def test_mean_downtime_is_exact_where_it_is_linear_in_the_load():
     grid = load_grid("thesis118")  # bus 117 hangs on one line, and all units have one price
     lost_mw = grid.buses.load_mw[grid.bus_index(117)] * rts_load().mean()
-    [hourly] = mean_hourly_downtime(grid, 1000.0, ("12-117",))
+    [hourly] = mean_hourly_downtime_cost(grid, 1000.0, ("12-117",))
     assert hourly == pytest.approx(lost_mw * (1000 - 35.09), abs=1e-3)
 
 

@@ -105,7 +105,7 @@ class CascadeView(View[CascadeProblem]):
         slots = np.arange(2 * bus_count + 1)
         return Features(bus_features, global_features, slots, context=available)
 
-    def to_env(self, sight: PolicyInput, chosen: np.ndarray) -> np.ndarray:
+    def to_env(self, policy_input: PolicyInput, chosen: np.ndarray) -> np.ndarray:
         """Turn the network's scores into env actions.
 
         Args:
@@ -115,7 +115,7 @@ class CascadeView(View[CascadeProblem]):
         Returns:
             An action for each episode.
         """
-        available = sight.context
+        available = policy_input.context
         bus_scores = _SCORE_GAIN * chosen[:, :-1].reshape(available.shape)
         bus_scores = np.where(available > 0, bus_scores, _MASKED_SCORE)
         total_cut = np.exp(chosen[:, -1].clip(-_MAX_LOG_TOTAL, _MAX_LOG_TOTAL))
@@ -123,7 +123,7 @@ class CascadeView(View[CascadeProblem]):
         shares = np.minimum(cut / np.maximum(available, 1e-9), 1.0) * (available > 0)
         return shares.transpose(0, 2, 1).reshape(len(available), -1)
 
-    def from_env(self, sight: PolicyInput, actions: np.ndarray) -> np.ndarray:
+    def from_env(self, policy_input: PolicyInput, actions: np.ndarray) -> np.ndarray:
         """Turn a teacher's actions into labels for imitation.
 
         Args:
@@ -133,7 +133,7 @@ class CascadeView(View[CascadeProblem]):
         Returns:
             The cuts by episode, bus and side, in worst overloads. -1 means nothing is there to cut.
         """
-        available = sight.context
+        available = policy_input.context
         shares = actions.reshape(len(available), 2, -1).transpose(0, 2, 1).clip(0, 1)
         return np.where(available > 0, shares * available, -1).astype(np.float32)
 

@@ -55,7 +55,7 @@ def best_bookings(
     job_parts = parts[: problem.jobs]
     wages = problem.hourly_wages(job_parts, problem.horizon)
     lp = Programme()
-    booked = lp.variables(wages.size, 0.0, 1.0, wages.ravel(), whole=True).reshape(wages.shape)
+    booked = lp.variables(wages.size, 0.0, 1.0, wages.ravel(), integer=True).reshape(wages.shape)
     crew_limit = lp.rows(problem.horizon, -INFINITY, problem.max_booked_crews)
     lp.add(crew_limit, problem.crews_for(job_parts)[:, None], booked)
 
@@ -105,7 +105,7 @@ def _add_hiring(lp: Programme, repair: _Repair, booked: np.ndarray, price: np.nd
         lp.constant += price[work_hours].sum()
         lp.cost[booked[work_hours]] -= price[work_hours]
         return
-    start = lp.variables(len(repair.starts_h), 0.0, 1.0, whole=True)
+    start = lp.variables(len(repair.starts_h), 0.0, 1.0, integer=True)
     starts_once = lp.rows(1, 1.0, 1.0)
     lp.add(starts_once, 1.0, start)
     # In each hour, hired + booked is at least 1 if the chosen start works in that hour.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridward.agents.protocol import Baseline, Kind, unhindered
+from gridward.agents.protocol import Baseline, Kind, no_obstacle
 from gridward.baselines.scada.agents import NetworkBuilder
 from gridward.baselines.scada.methods import by_betweenness, constrained_tree, linear_optimum
 from gridward.baselines.scada.relaxation import rounded_relaxation
@@ -20,7 +20,7 @@ class Designer(NamedTuple):
     kind: Kind
     summary: str
     design: Callable[[ScadaProblem], np.ndarray]  # It returns the kind of link on each route.
-    obstacle: Callable[[ScadaProblem], str | None] = unhindered
+    obstacle: Callable[[ScadaProblem], str | None] = no_obstacle
 
 
 DESIGNERS = {

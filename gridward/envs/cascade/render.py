@@ -52,13 +52,13 @@ def draw(dynamics: CascadeDynamics, row: int, figure: Figure) -> None:
         axes.set_title(title, x=0.03, color=INK)
 
     legend = [
-        ("control centre", drawing.bus_key(SKY)),
-        ("failed bus", drawing.bus_key(RED)),
-        ("dark bus", drawing.bus_key(GREY)),
+        ("control centre", drawing.bus_legend_style(SKY)),
+        ("failed bus", drawing.bus_legend_style(RED)),
+        ("dark bus", drawing.bus_legend_style(GREY)),
         ("lost with its bus", {"color": RED, "linewidth": 2}),
         ("overloaded", {"color": ORANGE, "linewidth": 4}),
         ("tripped", {"color": PURPLE, "linewidth": 3}),
         ("out of sight", {"color": _OUT_OF_SIGHT, "linewidth": 3}),
     ]
     # The left edge of the right-hand panel is the middle of the figure.
-    drawing.key_below(axes, legend, columns=7, centre=0.0)
+    drawing.legend_below(axes, legend, columns=7, centre=0.0)

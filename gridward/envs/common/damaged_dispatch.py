@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gridward.envs.common.hurricane import HurricaneProblem
-from gridward.grid.dispatch import Dispatcher, Hour
+from gridward.grid.dispatch import Dispatcher, HourlyDispatch
 from gridward.grid.network import Grid
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ class DamagedDispatch:
         self._generators = problem.grid.generators
         self._dispatcher = Dispatcher(problem.grid, problem.load_mw, problem.bus_value)
         self._markup = _tie_breaking_markup(problem.grid)
-        self._dispatch_cache: dict[bytes, Hour] = {}
+        self._dispatch_cache: dict[bytes, HourlyDispatch] = {}
         self._relaxed_cost_cache: dict[bytes, float] = {}
         self.cache_size = CACHE_SIZE
         self.intact = np.zeros(len(problem.part_names), dtype=bool)
@@ -71,7 +71,7 @@ class DamagedDispatch:
         floor_mw: np.ndarray,
         ceiling_mw: np.ndarray,
         offline: np.ndarray | None = None,
-    ) -> Hour:
+    ) -> HourlyDispatch:
         """Find the cheapest dispatch.
 
         Args:

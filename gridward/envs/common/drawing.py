@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from gridward.grid.derive import embed
+from gridward.grid.embedding import embed
 from gridward.grid.network import Grid
 from gridward.hazards.climate import PHASES
 
@@ -156,7 +156,7 @@ def headline(figure: Figure, text: str) -> None:
     figure.suptitle(text, x=0.02, ha="left", size=14)
 
 
-def key_below(
+def legend_below(
     axes: Axes, entries: Iterable[tuple[str, dict[str, Any]]], columns: int, centre: float = 0.5
 ) -> None:
     """Put a legend under a plot.
@@ -173,7 +173,7 @@ def key_below(
     )
 
 
-def key_above(axes: Axes, **options: Any) -> None:
+def legend_above(axes: Axes, **options: Any) -> None:
     """Put a one-row legend at the top right of a plot, level with its title.
 
     Args:
@@ -192,8 +192,8 @@ def key_above(axes: Axes, **options: Any) -> None:
     )
 
 
-def bus_key(colour: str = "white", marker: str = "o") -> dict[str, Any]:
-    """The style of a legend entry that looks like a bus, for `key_below`.
+def bus_legend_style(colour: str = "white", marker: str = "o") -> dict[str, Any]:
+    """The style of a legend entry that looks like a bus, for `legend_below`.
 
     Args:
         colour: The fill.
@@ -203,7 +203,7 @@ def bus_key(colour: str = "white", marker: str = "o") -> dict[str, Any]:
     return {"marker": marker, "linestyle": "", "mfc": colour, "mec": INK, "mew": 0.6, "ms": 10}
 
 
-def timelines(
+def stacked_time_axes(
     figure: Figure, left: float, heights: tuple[float, ...], label: str, span: np.ndarray
 ) -> list[Axes]:
     """Add stacked plots that share one time axis.

@@ -39,7 +39,7 @@ def draw_parts(
             drawing.draw_branches(axes, problem.grid, [part - problem.first_line], colour, zorder=3)
     drawing.draw_grid(axes, problem.grid, bus_colours)
     entries = [(label, {"color": colour, "linewidth": 6}) for label, colour in legend.items()]
-    drawing.key_below(axes, entries, columns=4)
+    drawing.legend_below(axes, entries, columns=4)
 
 
 def draw_timetable(
@@ -61,7 +61,9 @@ def draw_timetable(
     Returns:
         The axes of the Gantt chart, on which job `j` is at height `j`.
     """
-    load_axes, chart = drawing.timelines(figure, 0.62, (1, 3.2), "Hours", np.array([0, hours]))
+    load_axes, chart = drawing.stacked_time_axes(
+        figure, 0.62, (1, 3.2), "Hours", np.array([0, hours])
+    )
     total_mw = problem.load_mw.sum()
     lost_mw = hourly_costs["lost_mw"]
     if len(lost_mw):

@@ -11,7 +11,7 @@ import numpy as np
 from gridward.compiled import record_dtype
 from gridward.envs.common.damaged_dispatch import DamagedDispatch
 from gridward.envs.common.hurricane import COLD_START_H, HurricaneProblem
-from gridward.grid.dispatch import Hour
+from gridward.grid.dispatch import HourlyDispatch
 
 MAX_HOURS_IN_STATE = 10_000  # The count of a unit's hours on or off stops here.
 PAYBACK_H = 8  # The commitment rule switches units only if that pays for itself within this time.
@@ -140,7 +140,7 @@ class Operator:
             "interruption_h": float(interrupted_hours[-1] + 1) if len(interrupted_hours) else 0.0,
         }
 
-    def _commit_before_storm(self) -> tuple[np.ndarray, Hour]:
+    def _commit_before_storm(self) -> tuple[np.ndarray, HourlyDispatch]:
         """Run all units, or only those that a dispatch without minimum outputs uses if cheaper."""
         capacity_mw = self._generators.capacity_mw
         intact = self.dispatch.intact
@@ -151,7 +151,7 @@ class Operator:
         ]
         return min(options, key=lambda option: round(option[1].cost, 2))
 
-    def _is_steady(self, units: UnitState, dispatch: Hour) -> bool:
+    def _is_steady(self, units: UnitState, dispatch: HourlyDispatch) -> bool:
         """Whether an hour in which no unit was switched will repeat until the damage changes.
 
         It will if no output moved, no minimum up or down time is still running, and every unit
@@ -164,7 +164,9 @@ class Operator:
             and (units.on | (units.hours >= COLD_START_H)).all()
         )
 
-    def _commit_by_rule(self, units: UnitState, down: np.ndarray) -> tuple[np.ndarray, Hour]:
+    def _commit_by_rule(
+        self, units: UnitState, down: np.ndarray
+    ) -> tuple[np.ndarray, HourlyDispatch]:
         """Run the units that a dispatch without minimum outputs would use, if changing pays.
 
         No unit is stopped while anything is still down: it could be needed before it may restart.
@@ -189,7 +191,9 @@ class Operator:
                 best_cost = cost
         return best
 
-    def _dispatch_committed(self, units: UnitState, down: np.ndarray, on: np.ndarray) -> Hour:
+    def _dispatch_committed(
+        self, units: UnitState, down: np.ndarray, on: np.ndarray
+    ) -> HourlyDispatch:
         """The next hour's dispatch if the units in `on` run."""
         floor_mw, ceiling_mw = self._output_limits(units, on)
         return self.dispatch.solve(down, floor_mw, ceiling_mw)

@@ -20,7 +20,7 @@ from gridward.envs.observations import Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, Dollars, GridField, fit_branches, names_or_count
 from gridward.grid.delivery import LoadDelivery
-from gridward.grid.downtime import mean_hourly_downtime
+from gridward.grid.downtime import mean_hourly_downtime_cost
 from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
 from gridward.hazards.climate import US_RATE, ClimateName
@@ -232,7 +232,7 @@ class FleetProblem(AssetProblem):
     def downtime_cost(self) -> np.ndarray:
         """The extra dollars that the grid costs to run while each asset alone is out for repair."""
         names = tuple(self.grid.branch_names[branch] for branch in self.branches)
-        return self.downtime_hours * mean_hourly_downtime(self.grid, self.voll, names)
+        return self.downtime_hours * mean_hourly_downtime_cost(self.grid, self.voll, names)
 
     @cached_property
     def cost_per_failure(self) -> np.ndarray:

@@ -38,7 +38,7 @@ def draw(dynamics: FleetDynamics, row: int, figure: Figure) -> None:
     _draw_map(figure, dynamics, row)
 
     round_edges = np.arange(dynamics.problem.rounds + 1) / 2
-    work_axes, loss_axes, storm_axes = drawing.timelines(
+    work_axes, loss_axes, storm_axes = drawing.stacked_time_axes(
         figure, 0.62, (1, 1, 0.7), "Years", round_edges
     )
     accounts = dynamics.accounts[row]
@@ -85,9 +85,9 @@ def _draw_map(figure: Figure, dynamics: FleetDynamics, row: int) -> None:
     figure.colorbar(scale, scale_axes, orientation="horizontal", label="Believed chance of wear")
     key = [
         ("hardened", {"color": SKY, "linewidth": 9}),
-        ("bus with generation", drawing.bus_key(marker="s")),
+        ("bus with generation", drawing.bus_legend_style(marker="s")),
     ]
-    drawing.key_below(axes, key, columns=2, centre=0.72)
+    drawing.legend_below(axes, key, columns=2, centre=0.72)
 
 
 def _draw_stacked_bars(axes: Axes, title: str, layers: list[_Layer]) -> None:
@@ -100,7 +100,7 @@ def _draw_stacked_bars(axes: Axes, title: str, layers: list[_Layer]) -> None:
         axes.bar(round_middles, height, _BAR_WIDTH, bottom, color=layer.colour, label=layer.label)
         bottom = bottom + height
     axes.set(title=title, ylim=(0, 1.05 * max(bottom.max(), 1)))
-    drawing.key_above(axes)
+    drawing.legend_above(axes)
 
 
 def _draw_storms(axes: Axes, dynamics: FleetDynamics, row: int) -> None:
@@ -111,6 +111,6 @@ def _draw_storms(axes: Axes, dynamics: FleetDynamics, row: int) -> None:
     axes.bar(np.arange(years_over) + 0.75, counts, _BAR_WIDTH, color=BLUE)
     if dynamics.problem.climate == "enso":
         drawing.shade_phases(axes, scenario.phases[1 : years_over + 1], 1)
-        drawing.key_above(axes)
+        drawing.legend_above(axes)
     axes.set(title="Hurricanes", ylim=(0, max([*counts, 2]) + 0.3))
     axes.locator_params(axis="y", integer=True)

@@ -234,7 +234,7 @@ def _observe(row: int, tables: Tables, batch: Batch) -> None:
     tabulated_storms = nonnegative(min(storms, tables.season_factor.shape[3] - 1))
     season_factor = tables.season_factor[month, known_phase, forecast, tabulated_storms]
     storm_rate = tables.months[month].storm_rate * season_factor
-    shown_storms = min(storms, model.most_storms)
+    shown_storms = min(storms, model.max_storm_count)
 
     working_uninspected = working & (1 - inspected)
     may_inspect = working_uninspected & model.inspections

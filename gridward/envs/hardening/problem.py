@@ -11,10 +11,10 @@ from gridward.envs.common.assets import AssetProblem, LogSpeed
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Chance, Count, GridField
-from gridward.grid.downtime import Outage, busiest_branch, mean_hourly_downtime
+from gridward.grid.downtime import Outage, busiest_branch, mean_hourly_downtime_cost
 from gridward.hazards.climate import US_RATE
 from gridward.hazards.fragility import Lognormal, storm_survival
-from gridward.hazards.outlook import Outlook, most_storms
+from gridward.hazards.outlook import Outlook, max_storm_count
 from gridward.hazards.wear import Beliefs, wear_matrix
 
 ACTION_COUNT = 6
@@ -124,7 +124,7 @@ class HardeningProblem(AssetProblem):
         downtime_cost = 0.0
         if self.grid:
             component = self.component or busiest_branch(self.grid, transformer=True)
-            hourly_cost = mean_hourly_downtime(self.grid, self.voll, (component,))
+            hourly_cost = mean_hourly_downtime_cost(self.grid, self.voll, (component,))
             downtime_cost = self.downtime_hours * hourly_cost.item()
         return RenewalCosts(
             repair=self.corrective_cost + downtime_cost,
@@ -251,7 +251,7 @@ class HardeningProblem(AssetProblem):
                 "ENSO.",
             ),
             "storms": Column(
-                most_storms(highest_yearly_rate),
+                max_storm_count(highest_yearly_rate),
                 scale=2 * max(highest_yearly_rate, 1.0),
                 whole=True,
                 unit="storms",

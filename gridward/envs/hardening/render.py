@@ -36,7 +36,7 @@ def draw(dynamics: HardeningDynamics, row: int, figure: Figure) -> None:
         f"${dynamics.cost[row]:,.0f} spent (discounted)",
     )
     month_edges = np.arange(problem.months + 1)
-    belief_axes, action_axes, storm_axes = drawing.timelines(
+    belief_axes, action_axes, storm_axes = drawing.stacked_time_axes(
         figure, 0.09, (1.2, 1, 1), "Month", month_edges
     )
     _draw_belief(belief_axes, problem.beliefs.chance, history["node"])
@@ -62,7 +62,7 @@ def _draw_belief(axes: Axes, level_chances: np.ndarray, nodes: np.ndarray) -> No
         linewidth=0,
     )
     axes.set(title="Belief at the start of the month", ylim=(0, 1))
-    drawing.key_above(axes, reverse=True)
+    drawing.legend_above(axes, reverse=True)
 
 
 def _draw_actions(axes: Axes, history: np.ndarray, month: int, hardening_months: int) -> None:
@@ -82,7 +82,7 @@ def _draw_actions(axes: Axes, history: np.ndarray, month: int, hardening_months:
     axes.broken_barh(spans, (harden_line - 0.25, 0.5), color=SKY, label="hardening in effect")
     axes.set_yticks(range(len(kinds)), [label for label, _, _ in kinds])
     axes.set(title="Actions", ylim=(4.6, -0.6))
-    drawing.key_above(axes)
+    drawing.legend_above(axes)
 
 
 def _draw_storms(axes: Axes, problem: HardeningProblem, history: np.ndarray, month: int) -> None:
@@ -97,4 +97,4 @@ def _draw_storms(axes: Axes, problem: HardeningProblem, history: np.ndarray, mon
         drawing.shade_phases(axes, history["phase"][:revealed_until:12], 12)
     highest = max(mean_rates.max(), storms.max(initial=1))
     axes.set(title="Hurricanes a month", ylim=(0, 1.1 * highest))
-    drawing.key_above(axes)
+    drawing.legend_above(axes)

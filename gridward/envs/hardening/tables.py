@@ -15,7 +15,7 @@ from gridward.envs.hardening.problem import (
     HardeningProblem,
 )
 from gridward.envs.hardening.state import FAILED, STORM_DAMAGED
-from gridward.hazards.outlook import storm_chances
+from gridward.hazards.outlook import storm_count_chances
 from gridward.hazards.wear import LEVELS
 
 FEW_STORMS = 5  # A month rarely has this many, so the dynamics count up to it without branching.
@@ -37,7 +37,7 @@ MODEL = record_dtype(
         ("hardening_months", np.int64),  # what a hardening sets the timer to
         ("inspections", np.int64),  # 1 if inspection is allowed
         ("has_phases", np.int64),  # 1 in the `enso` climate
-        ("most_storms", np.int64),  # the upper bound of the `storms` column
+        ("max_storm_count", np.int64),  # the upper bound of the `storms` column
     ]
 )
 MONTH = record_dtype(
@@ -103,7 +103,7 @@ def _model(problem: HardeningProblem) -> np.ndarray:
     model["survival"] = problem.survival[:, None] ** np.arange(_STORM_COUNTS)
     model["hardening_months"] = problem.timer_months
     model["inspections"] = problem.inspections
-    model["most_storms"] = problem.observation_tables()["asset"].columns["storms"].high
+    model["max_storm_count"] = problem.observation_tables()["asset"].columns["storms"].high
     return model
 
 
@@ -121,7 +121,7 @@ def _months(problem: HardeningProblem, month_count: int) -> np.ndarray:
 def _storm_cdf(problem: HardeningProblem, month_count: int) -> np.ndarray:
     # The largest count takes whatever probability is left, so its entry is replaced by padding
     # that no draw reaches. The padding also makes the first FEW_STORMS entries safe to read.
-    cdf = storm_chances(problem.weather.rates(month_count)).cumsum(axis=2)[..., :-1]
+    cdf = storm_count_chances(problem.weather.rates(month_count)).cumsum(axis=2)[..., :-1]
     return np.pad(cdf, ((0, 0), (0, 0), (0, FEW_STORMS)), constant_values=_ABOVE_ANY_DRAW)
 
 

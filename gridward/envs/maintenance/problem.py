@@ -13,7 +13,7 @@ from pydantic import field_validator, model_validator
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Chance, Count, Dollars, DollarsByBus, GridField, Problem, Rates
-from gridward.grid.downtime import Operation, Outage, busiest_branch
+from gridward.grid.downtime import OperatingCost, Outage, busiest_branch
 from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
 from gridward.hazards.climate import check_rates
@@ -268,5 +268,5 @@ def _weekly_operating_costs(
     grid: Grid, voll: tuple[float, ...], component_out: str | None
 ) -> np.ndarray:
     """The least cost of generation and lost load in each week of the year, in dollars."""
-    operation = Operation(grid, np.array(voll))
+    operation = OperatingCost(grid, np.array(voll))
     return operation.hourly_costs(Outage.of(grid, component_out), rts_load()).sum(axis=1)

@@ -43,7 +43,7 @@ def draw(dynamics: MaintenanceDynamics, row: int, figure: Figure) -> None:
     _draw_map(figure.add_axes((0.01, 0.12, 0.34, 0.76)), problem, _STATE_COLOURS[state])
 
     weeks = problem.first_week + np.arange(problem.weeks + 1)
-    state_axes, storm_axes, downtime_axes = drawing.timelines(
+    state_axes, storm_axes, downtime_axes = drawing.stacked_time_axes(
         figure, 0.46, (3, 1, 1), "Week", weeks
     )
     _draw_history(state_axes, weeks[: step + 1], dynamics.history[: step + 1, row])
@@ -63,9 +63,9 @@ def _draw_map(axes: Axes, problem: MaintenanceProblem, colour: str) -> None:
     drawing.draw_branches(axes, grid, outage.branches, colour)
     legend = [
         ("the component", {"color": colour, "linewidth": 3}),
-        ("bus with generation", drawing.bus_key(marker="s")),
+        ("bus with generation", drawing.bus_legend_style(marker="s")),
     ]
-    drawing.key_below(axes, legend, columns=2)
+    drawing.legend_below(axes, legend, columns=2)
 
 
 def _draw_history(axes: Axes, weeks: np.ndarray, history: np.ndarray) -> None:
@@ -93,4 +93,4 @@ def _draw_history(axes: Axes, weeks: np.ndarray, history: np.ndarray) -> None:
     labels = [f"{number} {name}" for number, name in enumerate(_STATE_NAMES, start=1)]
     axes.set_yticks(range(len(STATES)), labels)
     axes.set(title="State and actions", ylim=(-0.4, 4.4))
-    drawing.key_above(axes)
+    drawing.legend_above(axes)

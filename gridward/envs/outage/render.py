@@ -74,9 +74,9 @@ def _draw_map(dynamics: OutageDynamics, row: int, figure: Figure, groups: list[_
     key = [(group.label, {"color": group.colour, "linewidth": 3}) for group in groups]
     key += [
         ("checked", {"color": SKY, "linewidth": 9}),
-        ("unexplained power at a bus", drawing.bus_key(to_hex(tint(_DEEPEST_TINT)))),
+        ("unexplained power at a bus", drawing.bus_legend_style(to_hex(tint(_DEEPEST_TINT)))),
     ]
-    drawing.key_below(axes, key, columns=5)
+    drawing.legend_below(axes, key, columns=5)
 
 
 def _draw_suspects(

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from gridward.compiled import jit
-from gridward.grid.derive import embed
+from gridward.grid.embedding import embed
 from gridward.grid.network import Grid
 
 PAPER_GRID = "patrol14"

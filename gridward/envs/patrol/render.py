@@ -68,13 +68,13 @@ def draw(dynamics: PatrolDynamics, row: int, figure: Figure) -> None:
         label="Age of data (steps)",
     )
     key: list[tuple[str, dict[str, Any]]] = [
-        ("resilient; size is criticality", drawing.bus_key() | {"mew": 1.5}),
-        ("only surveilled", drawing.bus_key() | {"mec": GREY}),
+        ("resilient; size is criticality", drawing.bus_legend_style() | {"mew": 1.5}),
+        ("only surveilled", drawing.bus_legend_style() | {"mec": GREY}),
         ("lost", {"marker": "x", "linestyle": "", "color": GREY}),
         ("station", _STATION_STYLE | {"ms": 10}),
         ("UAV; faint on a trip", {"marker": "D", "linestyle": "", "color": INK}),
     ]
-    drawing.key_below(axes, key, columns=3, centre=0.66)
+    drawing.legend_below(axes, key, columns=3, centre=0.66)
     _draw_fuel(figure.add_axes((0.83, 0.08, 0.15, 0.8)), dynamics, row)
 
 

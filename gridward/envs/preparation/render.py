@@ -60,7 +60,7 @@ def draw(dynamics: PreparationDynamics, row: int, figure: Figure) -> None:
     )
     chart.hlines(job_edges, 0, problem.horizon, color="white", linewidth=3)
     handles = [Patch(color=colour, label=label) for label, colour in _HOUR_COLOURS.items()]
-    drawing.key_above(chart, handles=handles)
+    drawing.legend_above(chart, handles=handles)
 
 
 def _risk_colour(chance: float) -> str:

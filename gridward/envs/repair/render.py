@@ -76,11 +76,11 @@ def _draw_map(axes: Axes, dynamics: RepairDynamics, row: int, repaired: np.ndarr
     position[busy] = drawing.branch_segments(grid)[busy_branches].mean(axis=1)
     axes.plot(*position.T, markersize=26, zorder=6, **_CREW_MARKER)
     legend += [
-        ("bus with generation", drawing.bus_key(marker="s")),
-        ("bus without power", drawing.bus_key(_UNSERVED_COLOUR)),
+        ("bus with generation", drawing.bus_legend_style(marker="s")),
+        ("bus without power", drawing.bus_legend_style(_UNSERVED_COLOUR)),
         ("repair crew", {**_CREW_MARKER, "markersize": 12}),
     ]
-    drawing.key_below(axes, legend, columns=4)
+    drawing.legend_below(axes, legend, columns=4)
 
 
 def _draw_loss(axes: Axes, episode: np.void, repaired_lines: np.ndarray) -> None:

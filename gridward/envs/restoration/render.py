@@ -52,4 +52,4 @@ def draw(dynamics: RestorationDynamics, row: int, figure: Figure) -> None:
                 label=label,
             )
     chart.axvline(episode.hour, color=INK, linewidth=0.8, linestyle="--", label="now")
-    drawing.key_above(chart)
+    drawing.legend_above(chart)

@@ -42,13 +42,13 @@ def _draw_network(axes: Axes, dynamics: ScadaDynamics, row: int) -> None:
     drawing.draw_branches(axes, grid, branch_of_link[links == CARRIER], BLUE, linewidths=2)
     drawing.draw_branches(axes, grid, branch_of_link[links == MICROWAVE], RED, linewidths=4)
     legend = [
-        ("control centre", drawing.bus_key(SKY)),
-        ("not connected", drawing.bus_key(GREY)),
+        ("control centre", drawing.bus_legend_style(SKY)),
+        ("not connected", drawing.bus_legend_style(GREY)),
         ("no link", {"color": GREY}),
         ("carrier", {"color": BLUE, "linewidth": 2}),
         ("microwave", {"color": RED, "linewidth": 4}),
     ]
-    drawing.key_below(axes, legend, columns=5)
+    drawing.legend_below(axes, legend, columns=5)
 
 
 def _draw_losses(axes: Axes, dynamics: ScadaDynamics, row: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridward.eval.board.attempt_episodes import AttemptEpisodes
 from gridward.eval.board.attempts import read_attempt
-from gridward.eval.board.store import STORED_FLOAT, opened
+from gridward.eval.board.store import STORED_FLOAT, open_board
 from gridward.files import PathLike
 from gridward.progress import progress_bar
 
@@ -47,7 +47,7 @@ def verify(db: PathLike, *, progress: bool = False) -> Audit:
     """
     faults = []
     episodes = 0
-    with opened(db) as database:
+    with open_board(db) as database:
         ended = database.execute(
             "SELECT id FROM attempts WHERE state != 'live' ORDER BY id"
         ).fetchall()

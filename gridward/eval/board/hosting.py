@@ -22,7 +22,7 @@ from gridward.eval.board.rules import (
     ranked_id,
 )
 from gridward.eval.board.standings import read_board
-from gridward.eval.board.store import opened
+from gridward.eval.board.store import open_board
 from gridward.files import PathLike
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def seed_baselines(
     # Expiring attempts is left to the board's real server, whose idle limit may differ.
     server = _make_server(db, episodes, idle_seconds=60 * IDLE_MINUTES, workers=1, expire=False)
     entered = []
-    with opened(db) as database, _listening("127.0.0.1", 0) as (listener, url):
+    with open_board(db) as database, _listening("127.0.0.1", 0) as (listener, url):
         token = store_new_token(database, BUILT_IN_PARTICIPANT, MAX_QUOTA)
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
@@ -151,7 +151,7 @@ def _make_server(
 
     if episodes is not None:
         require_range("episodes", episodes, 2, MAX_EPISODES)
-    with opened(db, create=True):
+    with open_board(db, create=True):
         app = make_app(
             Path(db).absolute(),
             episodes=episodes,

@@ -10,7 +10,7 @@ import sqlite3
 
 from gridward.errors import GridwardError, require_range
 from gridward.eval.board.rules import DEFAULT_QUOTA, Refusal, check_name
-from gridward.eval.board.store import opened, transaction
+from gridward.eval.board.store import open_board, transaction
 from gridward.files import PathLike
 
 BUILT_IN_PARTICIPANT = "gridward"  # The participant under whom the baselines are entered.
@@ -47,7 +47,7 @@ def issue_token(db: PathLike, name: str, *, quota: int | None = None, renew: boo
         raise GridwardError(f"The name {BUILT_IN_PARTICIPANT} is kept for the built-in baselines.")
     if quota is not None:
         require_range("quota", quota, 0, MAX_QUOTA)
-    with opened(db, create=not renew) as database, transaction(database):
+    with open_board(db, create=not renew) as database, transaction(database):
         if renew:
             _require_known(database, name)
         elif database.execute("SELECT 1 FROM participants WHERE name = ?", (name,)).fetchone():
@@ -65,7 +65,7 @@ def revoke_token(db: PathLike, name: str) -> None:
     Raises:
         GridwardError: If `db` is not a board, or has no such participant.
     """
-    with opened(db) as database:
+    with open_board(db) as database:
         participant = _require_known(database, name)
         database.execute("UPDATE participants SET token_hash = NULL WHERE id = ?", (participant,))
 
@@ -83,7 +83,7 @@ def set_quota(db: PathLike, name: str, quota: int) -> None:
             participant.
     """
     require_range("quota", quota, 0, MAX_QUOTA)
-    with opened(db) as database:
+    with open_board(db) as database:
         participant = _require_known(database, name)
         database.execute("UPDATE participants SET quota = ? WHERE id = ?", (quota, participant))
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from gridward.eval.board import site
 from gridward.eval.board.replay import replay_gif
 from gridward.eval.board.standings import read_board
-from gridward.eval.board.store import opened
-from gridward.files import PathLike, claim, write_atomically
+from gridward.eval.board.store import open_board
+from gridward.files import PathLike, check_writable, write_atomically
 from gridward.progress import progress_bar
 
 
@@ -33,7 +33,7 @@ def export(
             `overwrite` is false.
     """
     folder = Path(out)
-    with opened(db) as database:
+    with open_board(db) as database:
         # One read transaction makes all pages show the same moment, though attempts may be ending.
         database.execute("BEGIN")
         # Files are keyed by their relative paths, and rendered once every path has been checked.
@@ -50,7 +50,7 @@ def export(
                 replay_entries[f"entries/{entry.id}.gif"] = entry.id
         renderers["index.html"] = partial(site.overview_page, database)
         paths = [folder / name for name in (*replay_entries, *renderers)]
-        claim(paths, overwrite)
+        check_writable(paths, overwrite)
         contents = {name: render() for name, render in renderers.items()}
         database.execute("COMMIT")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gridward.errors import GridwardError
-from gridward.files import PathLike, check_format, claim
+from gridward.files import PathLike, check_format, check_writable
 
 STORED_FLOAT = np.dtype("<f8")  # The type of the values in every blob of costs or actions.
 SEED_BYTES = 16
@@ -93,7 +93,7 @@ def connect(path: PathLike, create: bool = False) -> sqlite3.Connection:
     if not path.exists():
         if not create:
             raise GridwardError(f"There is no board at {path}.")
-        claim([path], overwrite=True)
+        check_writable([path], overwrite=True)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch(_OWNER_ONLY)
     db = None
@@ -114,7 +114,7 @@ def connect(path: PathLike, create: bool = False) -> sqlite3.Connection:
 
 
 @contextmanager
-def opened(path: PathLike, create: bool = False) -> Iterator[sqlite3.Connection]:
+def open_board(path: PathLike, create: bool = False) -> Iterator[sqlite3.Connection]:
     """`connect` for a `with` block, in which an SQLite error becomes a `GridwardError`."""
     with closing(connect(path, create)) as db:
         try:
@@ -147,9 +147,9 @@ def backup(db: PathLike, out: PathLike, *, overwrite: bool = False) -> None:
             exists and `overwrite` is false.
     """
     target = Path(out)
-    claim([target], overwrite)
+    check_writable([target], overwrite)
     draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
-    with opened(db) as source:
+    with open_board(db) as source:
         if target.exists() and target.samefile(db):
             raise GridwardError(f"{target} is the board itself.")
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,7 @@ from gridward.errors import GridwardError
 from gridward.grid.formats.matpower import COLUMNS, prices_from_gencost
 from gridward.grid.formats.per_unit import PerUnitCase, from_tables
 from gridward.grid.network import Grid
-from gridward.tables import Sheet
+from gridward.tables import CsvTable
 from gridward.text_files import read_text
 
 DEFAULT_BASE_MVA = 100.0
@@ -96,7 +96,7 @@ def _read_table(path: Path, table: str) -> tuple[dict[str, np.ndarray], list[str
     """The columns of a table that Gridward uses, and the names of the others."""
     layout = _LAYOUTS[table]
     matpower_aliases = {column.header: name for name, column in COLUMNS[table].items()}
-    sheet = Sheet(path, layout.required, _HEADER_ALIASES | matpower_aliases)
+    sheet = CsvTable(path, layout.required, _HEADER_ALIASES | matpower_aliases)
     used = [name for name in (*COLUMNS[table], *layout.extra) if name in sheet.names]
     unused = [name for name in sheet.names if name and name not in used]
     return sheet.numbers(used, words={"in_service": _FLAG_WORDS}), unused
@@ -104,7 +104,7 @@ def _read_table(path: Path, table: str) -> tuple[dict[str, np.ndarray], list[str
 
 def _read_prices(path: Path, capacity_mw: np.ndarray) -> np.ndarray:
     """Prices in $/MWh from `gencost.csv`, which holds MATPOWER's matrix from `model` onwards."""
-    sheet = Sheet(path, ("model", "startup", "shutdown", "ncost"))
+    sheet = CsvTable(path, ("model", "startup", "shutdown", "ncost"))
     matrix_columns = sheet.names[sheet.names.index("model") :]
     gencost = np.column_stack(list(sheet.numbers(matrix_columns).values()))
     return prices_from_gencost(path, gencost, capacity_mw)

@@ -72,7 +72,7 @@ class Programme:
         low: ArrayLike,
         high: ArrayLike,
         cost: ArrayLike = 0.0,
-        whole: bool = False,
+        integer: bool = False,
     ) -> np.ndarray:
         """Add variables.
 
@@ -81,7 +81,7 @@ class Programme:
             low: Their lower bounds.
             high: Their upper bounds.
             cost: Their objective coefficients.
-            whole: Whether they must be integers.
+            integer: Whether they must be integers.
 
         Returns:
             The indices of the new variables.
@@ -90,7 +90,7 @@ class Programme:
         self.cost = np.append(self.cost, np.broadcast_to(cost, count))
         self.low = np.append(self.low, np.broadcast_to(low, count))
         self.high = np.append(self.high, np.broadcast_to(high, count))
-        if whole:
+        if integer:
             self._integer_variables.extend(range(first, first + count))
         return first + np.arange(count)
 

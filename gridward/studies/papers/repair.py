@@ -221,7 +221,7 @@ def _excess(
 def _plot_exceedance(results: _Results, figure: Figure) -> None:
     panels = figure.subplots(1, len(LINE_COUNTS), sharey=True)
     for axes, (line_count, costs) in zip(panels, results.by_line_count.items(), strict=True):
-        plots.exceedance(axes, costs, "MWh")
+        plots.draw_exceedance(axes, costs, "MWh")
         axes.set_title(f"{line_count} lines")
         axes.label_outer()
     handles, labels = figure.axes[0].get_legend_handles_labels()
@@ -252,6 +252,6 @@ def _plot_surveys(results: _Results, figure: Figure) -> None:
     """Plot the exceedance of cost under each quality of survey, in a panel for each severity."""
     panels = figure.subplots(1, len(SEVERITIES))
     for axes, (severity, costs) in zip(panels, results.by_severity.items(), strict=True):
-        plots.exceedance(axes, costs, "MWh")
+        plots.draw_exceedance(axes, costs, "MWh")
         axes.set_title(f"{severity.capitalize()} damage")
         axes.legend()

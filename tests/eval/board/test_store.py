@@ -10,7 +10,7 @@ from gridward.eval.board.standings import read_board
 
 
 def standings(db):
-    with store.opened(db) as opened:
+    with store.open_board(db) as opened:
         return {e.name: e for e in read_board(opened, rules.ranked_id("maintenance")).entries}
 
 
