@@ -250,7 +250,16 @@ class Report:
             GridwardError: If a file cannot be written, or exists and `overwrite` is false.
         """
         json_path, html_path = self.paths(folder)
-        csv_tables = {Path(folder) / _csv_name(table): table for table in self.tables}
+        csv_tables: dict[Path, Listing] = {}
+        for table in self.tables:
+            # Two titles may give one file name, and the later table then gets a number.
+            first_choice = Path(folder) / _csv_name(table)
+            path = first_choice
+            number = 1
+            while path in csv_tables:
+                number += 1
+                path = first_choice.with_stem(f"{first_choice.stem}-{number}")
+            csv_tables[path] = table
         check_writable((json_path, html_path, *csv_tables), overwrite)
         for path, table in csv_tables.items():
             write_csv(path, _csv_rows(table))

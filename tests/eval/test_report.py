@@ -1,6 +1,6 @@
 import pytest
 
-from gridward.eval.report import show
+from gridward.eval.report import Listing, Report, show
 
 
 @pytest.mark.parametrize(
@@ -16,3 +16,11 @@ from gridward.eval.report import show
 )
 def test_numbers_are_shown_plainly(value, spec, text):
     assert show(value, spec) == text
+
+
+def test_tables_whose_titles_give_one_file_name_are_all_saved(tmp_path):
+    titles = ["a_b, x", "a-b, x", "A b x"]
+    Report("", "", [Listing(title, {"Title": ""}, [[title]]) for title in titles]).save(tmp_path)
+    names = ["a-b-x.csv", "a-b-x-2.csv", "a-b-x-3.csv"]
+    for name, title in zip(names, titles, strict=True):
+        assert title in (tmp_path / name).read_text()
