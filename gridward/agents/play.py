@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from gridward.agents.protocol import Agent
+from gridward.agents.protocol import NO_PLAN, Agent
 from gridward.envs.single import GridwardEnv
 
 
@@ -27,6 +27,11 @@ class Episode:
     seconds: float
     illegal_actions: int
     metrics: dict[str, float]
+
+    @property
+    def no_plan(self) -> bool:
+        """Whether the agent found no plan. `cost` is then its fallback's, and is not its own."""
+        return bool(self.metrics.get(NO_PLAN))
 
 
 def play(
@@ -89,6 +94,8 @@ def play(
     cost = info.pop("cost")
     illegal = info.pop("illegal_actions")
     agent_figures = agent.report() if hasattr(agent, "report") else {}
+    if agent_figures.get(NO_PLAN):
+        info = {}  # The env's figures are those of the fallback.
     # The env's figures go last, so that an agent cannot overwrite them.
     figures = {**agent_figures, **info}
     metrics = {str(name): float(value) for name, value in figures.items()}

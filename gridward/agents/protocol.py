@@ -11,6 +11,7 @@ Kind = Literal[
     "random", "rule", "heuristic", "optimiser", "reference", "bound", "oracle", "learned", "custom"
 ]
 INFORMED = ("bound", "oracle")  # These kinds are shown the scenario, and are never ranked.
+NO_PLAN = "no_plan"  # An optimiser reports this figure as 1 in an episode that it could not plan.
 
 
 @runtime_checkable
@@ -19,7 +20,8 @@ class Agent(Protocol):
 
     An agent is made from a problem, and then sees observations and masks, and nothing else. It may
     also have `report() -> dict[str, float]`, whose figures join each episode's metrics. An
-    optimiser uses that to say that it ran out of time, and with what gap.
+    optimiser uses that to say that it ran out of time, and with what gap. If it found no plan, it
+    still takes legal actions, but reports `no_plan` as 1, and the episode's cost is not published.
 
     Example:
         >>> class FirstLegal:
@@ -55,6 +57,11 @@ def no_obstacle(problem: Any) -> str | None:
     return None
 
 
+def always(problem: Any) -> bool:
+    """The `best` of an agent that is the strongest of its kind wherever it can play."""
+    return True
+
+
 @dataclass(frozen=True)
 class Baseline:
     """A named way to make an agent for a problem.
@@ -74,6 +81,11 @@ class Baseline:
         stateless: Whether it keeps nothing about its episode, so that one can play many at once.
         digest: A hash that changes whenever a stored policy does.
         training: How a learned policy began: from `scratch`, or by `imitation`.
+        best: Says whether it is the strongest of its kind on a problem. `best-rule` names the first
+            such rule, and `best-optimiser` the first such optimiser. With none, they name the same
+            agents as `rule` and `reference`.
+        revision: Goes up when a wrong result of the agent is corrected, so that a resumed
+            comparison plays its episodes again.
     """
 
     name: str
@@ -85,3 +97,5 @@ class Baseline:
     stateless: bool = False
     digest: str = ""
     training: str | None = None
+    best: Callable[[Any], bool] | None = None
+    revision: int = 0

@@ -18,6 +18,11 @@ from gridward.errors import GridwardError, unknown
 
 AgentSource = str | PathLike[str] | Callable[[Any], Any] | Baseline
 ALIASES = ("rule", "reference", "bound")
+# Each of these has the alias that it falls back on, and the kinds of agent that may claim it.
+BEST_ALIASES = {
+    "best-rule": ("rule", ("rule", "heuristic")),
+    "best-optimiser": ("reference", ("optimiser", "reference")),
+}
 _RANDOM = Baseline("random", "random", "A random legal action", RandomAgent, stateless=True)
 _IMPORT_PATH = re.compile(r"[\w.]+:[\w.]+")
 
@@ -27,12 +32,25 @@ def baselines_of(task: Task) -> tuple[Baseline, ...]:
     return (_RANDOM, *(resolve_name(task.baselines) if task.baselines else ()), *_pretrained(task))
 
 
-def names_of(task: Task) -> dict[str, Baseline]:
-    """A task's agents by name and by alias."""
-    named = {baseline.name: baseline for baseline in baselines_of(task)}
-    for baseline in baselines_of(task):
+def names_of(task: Task, problem: Problem | None = None) -> dict[str, Baseline]:
+    """A task's agents by name and by alias. The `best-` aliases need the problem."""
+    baselines = baselines_of(task)
+    named = {baseline.name: baseline for baseline in baselines}
+    for baseline in baselines:
         if baseline.kind in ALIASES:
             named.setdefault(baseline.kind, baseline)
+    if problem is None:
+        return named
+    for alias, (fixed_alias, kinds) in BEST_ALIASES.items():
+        claimants = (
+            baseline
+            for baseline in baselines
+            if baseline.kind in kinds and baseline.best
+            if baseline.best(problem) and not baseline.obstacle(problem)
+        )
+        best = next(claimants, named.get(fixed_alias))
+        if best is not None:
+            named.setdefault(alias, best)
     return named
 
 
@@ -52,7 +70,7 @@ def default_agents(case: Case) -> list[str]:
 
 def find_agent(task: Task, problem: Problem, source: AgentSource) -> Baseline:
     """Look up a name, an alias, a run's folder, `module:callable`, or a callable itself."""
-    named = names_of(task)
+    named = names_of(task, problem)
     if isinstance(source, Baseline):
         found = source
     elif callable(source):

@@ -77,6 +77,10 @@ def compare(
     agents: Annotated[
         str | None, Option(help="Comma-separated names, aliases, run folders or module:callable.")
     ] = None,
+    reference: Annotated[
+        str | None,
+        Option(metavar="AGENT", help="Measure gaps from this agent.", show_default="reference"),
+    ] = None,
     episodes: options.Episodes = 100,
     seed: options.Seed = 0,
     workers: options.Workers = 1,
@@ -93,6 +97,7 @@ def compare(
             task,
             preset,
             agents=agents,
+            reference=reference,
             episodes=episodes,
             seed=seed,
             workers=workers,

@@ -88,11 +88,11 @@ def print_report(report: "Report") -> None:
 
 
 def print_comparison(comparison: "Comparison") -> None:
-    from gridward.eval.comparison_report import cost_table, heading, paired_tables
+    from gridward.eval.comparison_report import cost_tables, heading, paired_tables
 
     print_heading(*heading(comparison))
     if comparison.agents:
-        for table in (cost_table(comparison), *paired_tables(comparison)):
+        for table in (*cost_tables(comparison), *paired_tables(comparison)):
             print_table(table)
 
 

@@ -36,6 +36,10 @@ def print_task(task: dict[str, Any]) -> None:
         (agent["name"], ", ".join(agent["aliases"]), agent["summary"]) for agent in task["agents"]
     ]
     print_table(Listing("Agents", dict.fromkeys(("Name", "Alias", "What it does"), ""), agents))
+    for preset in task["presets"][1:]:
+        for alias, name in preset["best"].items():
+            if name != task["presets"][0]["best"].get(alias):
+                print(f"On {preset['name']}, {alias} is {name}.")
     print(f"\nParameters, with their values on {presets[0][0]}. Change one with --set KEY=VALUE.")
     for name, value in task["parameters"].items():
         about = task["descriptions"][name]

@@ -63,6 +63,8 @@ def watch(
     player = Player(make_case(task, preset, parameters), agent, render_mode="rgb_array")
     recorder = GifRecorder(_MAX_FRAMES)
     result = player.play_for_display(seed, episode, recorder.record)
+    if result.no_plan:
+        raise GridwardError(f"{player.baseline.name} found no plan, so there is nothing to show.")
     write_atomically(path, recorder.gif())
     return result
 

@@ -5,19 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gridward.agents.play import Episode
 from gridward.agents.protocol import Baseline
 from gridward.baselines.lookup import AgentSource, default_agents, find_agent
-from gridward.envs.registry import make_case
+from gridward.envs.registry import Case, make_case
 from gridward.envs.seeds import MAX_SEED
 from gridward.errors import GridwardError, require_range
-from gridward.eval import statistics
 from gridward.eval.comparison import COMPARISON_FILES, Comparison
 from gridward.eval.episode_log import EPISODE_LOG_FILE, EpisodeLog
-from gridward.eval.paired_costs import AgentResult
 from gridward.eval.player import MAX_EPISODES, AgentFailure, play_episodes, require_picklable
+from gridward.eval.summary import cost_floors, summarise
 from gridward.files import PathLike, check_writable
 from gridward.pool import Pool
 from gridward.progress import progress_bar
@@ -30,6 +27,7 @@ def compare(
     preset: str | None = None,
     *,
     agents: Agents | None = None,
+    reference: AgentSource | None = None,
     episodes: int = 100,
     seed: int = 0,
     workers: int = 1,
@@ -52,7 +50,10 @@ def compare(
         agents: A sequence of agents, a comma-separated string of them, or a mapping from labels
             to agents. An agent is a name, an alias such as "rule" or "reference", a training
             run's folder, `module:callable`, or a callable that makes an agent from the problem.
-            None means the task's default agents. Gaps are given only if the reference plays.
+            None means the task's default agents.
+        reference: The agent from which gaps are measured, such as "best-optimiser". It may be a
+            label in `agents`, and it is added to them if it is not there. With None, gaps are
+            measured from the task's reference, and only if that plays.
         episodes: How many episodes each agent plays.
         seed: Selects the set of evaluation episodes.
         workers: How many processes play. With more than one, a callable must be defined at the
@@ -87,6 +88,11 @@ def compare(
     baselines = {
         name: find_agent(case.task, case.problem, source) for name, source in sources.items()
     }
+    if reference is None:
+        kinds = {label: baseline.kind for label, baseline in baselines.items()}
+        reference_label = next((label for label in kinds if kinds[label] == "reference"), None)
+    else:
+        reference_label = _include_reference(reference, case, sources, baselines)
     folder = None if out is None else Path(out)
     _check_output_folder(folder, overwrite, resume)
 
@@ -115,7 +121,8 @@ def compare(
                     failures.append({"name": name, "error": str(failure)})
             show_progress(len(sources) * episodes, "Played")
 
-    reference = next((played[name] for name in played if baselines[name].kind == "reference"), None)
+    reference_episodes = None if reference_label is None else played.get(reference_label)
+    floors = cost_floors(played.values())
     comparison = Comparison(
         task=case.task.name,
         preset=case.preset,
@@ -124,12 +131,39 @@ def compare(
         seed=int(seed),
         episodes=int(episodes),
         unit=case.task.unit,
-        agents=[_summarise(name, baselines[name], played[name], reference) for name in played],
+        agents=[
+            summarise(name, baselines[name], played[name], reference_episodes, floors)
+            for name in played
+        ],
         failures=failures,
+        reference=reference_label if reference_episodes else None,
+        unavoidable_cost=None if floors is None else float(floors.mean()),
     )
     if out is not None:
         comparison.save(out, overwrite=True)
     return comparison
+
+
+def _include_reference(
+    reference: AgentSource,
+    case: Case,
+    sources: dict[str, AgentSource],
+    baselines: dict[str, Baseline],
+) -> str:
+    """Give the reference's label, after adding it to the agents if it is not among them."""
+    if isinstance(reference, str) and reference in sources:
+        return reference
+    wanted = find_agent(case.task, case.problem, reference)
+    for label, baseline in baselines.items():
+        is_same_policy = bool(wanted.digest) and baseline.digest == wanted.digest
+        if baseline is wanted or sources[label] == reference or is_same_policy:
+            return label
+    [label] = _sources_by_label([reference])
+    if label in sources:
+        raise GridwardError(f"The reference and another agent are both called {label}.")
+    sources[label] = reference
+    baselines[label] = wanted
+    return label
 
 
 def _log_key(label: str, baseline: Baseline) -> str:
@@ -139,6 +173,8 @@ def _log_key(label: str, baseline: Baseline) -> str:
     share a name, and a folder's policy may have been retrained.
     """
     identity = baseline.digest or baseline.name
+    if baseline.revision:
+        identity += f", revision {baseline.revision}"
     return label if label == identity else f"{label} ({identity})"
 
 
@@ -176,31 +212,3 @@ def _sources_by_label(agents: Agents) -> dict[str, AgentSource]:
             raise GridwardError(f"The agent {label} is named twice.")
         labelled[label] = source
     return labelled
-
-
-def _summarise(
-    name: str, baseline: Baseline, episodes: list[Episode], reference: list[Episode] | None
-) -> AgentResult:
-    """One agent's statistics. `reference` holds the reference's episodes, if it played."""
-    costs = [episode.cost for episode in episodes]
-    reference_costs = [episode.cost for episode in reference or ()]
-    gap = statistics.gap(costs, reference_costs)
-    metrics: dict[str, list[float]] = {}
-    for episode in episodes:
-        for metric, value in episode.metrics.items():
-            metrics.setdefault(metric, []).append(value)
-    seconds = sum(episode.seconds for episode in episodes)
-    decisions = sum(episode.decisions for episode in episodes)
-    return AgentResult(
-        name=name,
-        kind=baseline.kind,
-        training=baseline.training,
-        cost=float(np.mean(costs)),
-        ci95=statistics.mean_interval(costs),
-        costs=costs,
-        gap=gap,
-        gap_ci95=None if gap is None else statistics.gap_interval(costs, reference_costs),
-        ms_per_decision=1e3 * seconds / decisions,
-        illegal_actions=sum(episode.illegal_actions for episode in episodes),
-        metrics={metric: float(np.mean(values)) for metric, values in metrics.items()},
-    )

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from gridward.baselines.lookup import ALIASES, names_of
+from gridward.envs.registry import TASKS
 from gridward.errors import GridwardError
 from gridward.eval.comparison_report import comparison_report
 from gridward.eval.paired_costs import AgentResult, PairedCosts
@@ -18,9 +20,20 @@ from gridward.files import (
     write_json,
 )
 
-COMPARISON_FORMAT = 1
+# In format 2 a cost may be null, where an agent found no plan. Any other comparison is still
+# written as format 1, so that programs which read that keep working.
+COMPARISON_FORMAT = 2
 _RESULTS_FILE = "results.json"
 COMPARISON_FILES = (_RESULTS_FILE, "summary.csv", "episodes.csv", "report.html")
+# In `summary.csv` these follow the metrics, so that released columns keep their order.
+_LATER_COLUMNS = (
+    "own_name",
+    "episodes_with_no_plan",
+    "controllable_cost",
+    "controllable_gap",
+    "controllable_gap_low",
+    "controllable_gap_high",
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +53,9 @@ class Comparison(PairedCosts):
         agents: The result of each agent that finished, in the order in which they were named.
         failures: The `name` and the `error` of each agent that did not finish.
         version: The version of Gridward that made the comparison.
+        reference: The label of the agent from which gaps are measured, or None if there is none.
+        unavoidable_cost: The mean cost per episode that no agent can avoid, or None if the task
+            knows no such floor.
 
     Example:
         >>> import gridward
@@ -64,7 +80,8 @@ class Comparison(PairedCosts):
         Returns:
             The content of `results.json`: a `format` number, and every attribute.
         """
-        return {"format": COMPARISON_FORMAT} | asdict(self)
+        has_null_costs = any(agent.no_plan for agent in self.agents)
+        return {"format": COMPARISON_FORMAT if has_null_costs else 1} | asdict(self)
 
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
         """Write `results.json`, `summary.csv`, `episodes.csv` and `report.html`.
@@ -101,6 +118,8 @@ class Comparison(PairedCosts):
         stored = read_versioned(path, COMPARISON_FORMAT)
         del stored["format"]
         try:
+            if "reference" not in stored:
+                _add_names(stored)
             stored["agents"] = [_read_agent_result(agent) for agent in stored["agents"]]
             return cls(**stored)
         except (KeyError, TypeError) as error:
@@ -116,6 +135,7 @@ class Comparison(PairedCosts):
                 *("gap", "gap_low", "gap_high"),
                 *("ms_per_decision", "illegal_actions"),
                 *metrics,
+                *_LATER_COLUMNS,
             ]
         ]
         no_interval = ("", "")
@@ -127,6 +147,8 @@ class Comparison(PairedCosts):
                     *(agent.gap, *(agent.gap_ci95 or no_interval)),
                     *(agent.ms_per_decision, agent.illegal_actions),
                     *(agent.metrics.get(metric) for metric in metrics),
+                    *(agent.agent, agent.no_plan, agent.controllable_cost),
+                    *(agent.controllable_gap, *(agent.controllable_gap_ci95 or no_interval)),
                 ]
             )
         return rows
@@ -138,10 +160,22 @@ class Comparison(PairedCosts):
         return [headings, *zip(range(self.episodes), *cost_columns, strict=True)]
 
 
+def _add_names(stored: dict[str, Any]) -> None:
+    """Fill in the names that release 37b5362 did not store. Its aliases never move."""
+    task = TASKS.get(stored["task"])
+    named = names_of(task) if task else {}
+    for agent in stored["agents"]:
+        label = agent["name"]
+        is_alias = label in ALIASES and label in named and named[label].kind == agent["kind"]
+        agent["agent"] = named[label].name if is_alias else label
+    references = (agent["name"] for agent in stored["agents"] if agent["kind"] == "reference")
+    stored["reference"] = next(references, None)
+
+
 def _read_agent_result(stored: dict[str, Any]) -> AgentResult:
     """Rebuild a result from JSON, which has turned its intervals from tuples into lists."""
     fields = {**stored}
-    for name in ("ci95", "gap_ci95"):
-        if fields[name]:
+    for name in ("ci95", "gap_ci95", "controllable_gap_ci95"):
+        if fields.get(name):
             fields[name] = tuple(fields[name])
     return AgentResult(**fields)

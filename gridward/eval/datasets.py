@@ -172,7 +172,7 @@ def _play_and_record(
             env_seed = derive_seed("training", seed, index) % _HDF5_SEED_LIMIT
             try:
                 agent = agent or baseline.make(case.problem)
-                play(
+                played = play(
                     env,
                     agent,
                     env_seed,
@@ -182,6 +182,8 @@ def _play_and_record(
             except Exception as error:
                 cause = describe_failure(error, episode=index)
                 raise GridwardError(f"{baseline.name} failed: {cause}") from error
+            if played.no_plan:
+                raise GridwardError(f"{baseline.name} found no plan for episode {index}.")
             if not env.steps:
                 raise GridwardError(f"{baseline.name} is a relaxation, and plays no episodes.")
             yield _episode_buffer(env, env_seed)

@@ -1,6 +1,7 @@
 """The log `episodes.jsonl`, which stores episodes as they end so that a comparison can resume."""
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from gridward.errors import GridwardError
 from gridward.files import check_format, write_atomically
 
 EPISODE_LOG_FILE = "episodes.jsonl"
-EPISODE_LOG_FORMAT = 1
+# In format 2, an episode in which the agent found no plan has null for its cost. A log stays at
+# format 1 until it has such an episode.
+EPISODE_LOG_FORMAT = 2
 
 
 class EpisodeLog:
@@ -38,7 +41,7 @@ class EpisodeLog:
         if resume and self._path.exists():
             self._read(self._path, header)
         else:
-            write_atomically(self._path, json.dumps({"format": EPISODE_LOG_FORMAT} | header) + "\n")
+            write_atomically(self._path, json.dumps({"format": 1} | header) + "\n")
 
     def played(self, agent: str) -> list[Episode]:
         """The agent's episodes so far, in order from episode 0."""
@@ -48,7 +51,11 @@ class EpisodeLog:
         """Append the agent's next episode."""
         played = self.played(agent)
         if self._path:
-            line = json.dumps({"agent": agent, "episode": len(played)} | asdict(episode))
+            record = {"agent": agent, "episode": len(played)} | asdict(episode)
+            if episode.no_plan:
+                record["cost"] = None
+                _raise_format(self._path)
+            line = json.dumps(record)
             try:
                 with self._path.open("a", encoding="utf-8") as stream:
                     stream.write(line + "\n")
@@ -75,9 +82,22 @@ class EpisodeLog:
                 played = self.played(record.pop("agent"))
                 # A line that is repeated or out of order would break the pairing of episodes.
                 if record.pop("episode") == len(played):
+                    if record["cost"] is None:
+                        record["cost"] = math.nan
                     played.append(Episode(**record))
         except (AttributeError, KeyError, TypeError) as error:
             raise GridwardError(damaged) from error
         if partial_line:
             # The process was killed in mid-line. Drop that part, or the next line would join it.
             write_atomically(path, b"\n".join([*whole_lines, b""]))
+
+
+def _raise_format(path: Path) -> None:
+    """Give a log's first line the newest format number, unless it has that already."""
+    with path.open("rb") as stream:
+        header = json.loads(stream.readline())
+        if header["format"] == EPISODE_LOG_FORMAT:
+            return
+        episodes = stream.read()
+    header["format"] = EPISODE_LOG_FORMAT
+    write_atomically(path, json.dumps(header).encode() + b"\n" + episodes)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridward._version import __version__
-from gridward.errors import unknown
+from gridward.errors import GridwardError, unknown
 from gridward.eval.statistics import Interval, mean_interval
 
 
@@ -17,9 +17,10 @@ class AgentResult:
     Attributes:
         name: The agent's label in the comparison.
         kind: What sort of agent it is, such as "rule", "reference", "learned" or "custom".
-        cost: The mean cost per episode. Lower is better.
+        cost: The mean cost per episode. Lower is better. It is None, and so is every gap and
+            interval, if the agent found no plan in any one episode.
         ci95: The 95% bootstrap interval of `cost`, or None for a single episode.
-        costs: The cost of each episode, in order.
+        costs: The cost of each episode, in order, or None where the agent found no plan.
         gap: `cost / reference's cost - 1`, or None unless the reference played and cost something.
         gap_ci95: The 95% interval of `gap`, paired by episode. It is None if there is no gap, or
             if the episodes are too few to give an interval.
@@ -28,24 +29,41 @@ class AgentResult:
         illegal_actions: The number of masked actions that it chose, over all episodes.
         metrics: The mean per episode of each of the task's and the agent's metrics.
         training: For a learned policy, "scratch" or "imitation". For any other agent, None.
+        agent: The agent's own name, which differs from `name` if that is an alias or a label.
+        no_plan: The number of episodes in which the agent found no plan.
+        controllable_cost: `cost` less the comparison's `unavoidable_cost`, where that is known.
+        controllable_gap: The gap as a share of the reference's controllable cost.
+        controllable_gap_ci95: The 95% interval of `controllable_gap`, paired by episode.
     """
 
     name: str
     kind: str
-    cost: float
+    cost: float | None
     ci95: Interval | None
-    costs: list[float]
+    costs: list[float | None]
     gap: float | None
     gap_ci95: Interval | None
     ms_per_decision: float
     illegal_actions: int
     metrics: dict[str, float]
     training: str | None = None
+    agent: str | None = None
+    no_plan: int = 0
+    controllable_cost: float | None = None
+    controllable_gap: float | None = None
+    controllable_gap_ci95: Interval | None = None
 
     @property
     def described_kind(self) -> str:
         """The kind, followed for a learned policy by its training, as in "learned (scratch)"."""
         return f"{self.kind} ({self.training})" if self.training else self.kind
+
+
+def paired_costs(first: AgentResult, second: AgentResult) -> tuple[np.ndarray, np.ndarray]:
+    """Two agents' costs on the episodes in which both had a plan."""
+    costs = np.array([first.costs, second.costs], dtype=float)  # None becomes NaN.
+    both_planned = ~np.isnan(costs).any(axis=0)
+    return costs[0, both_planned], costs[1, both_planned]
 
 
 @dataclass(frozen=True)
@@ -66,6 +84,8 @@ class PairedCosts:
     agents: list[AgentResult]
     failures: list[dict[str, str]]
     version: str = field(default=__version__)
+    reference: str | None = None
+    unavoidable_cost: float | None = None
 
     def __getitem__(self, name: str) -> AgentResult:
         """The result of the agent with this label. An unknown label raises `GridwardError`."""
@@ -78,7 +98,8 @@ class PairedCosts:
         """Compare two agents episode by episode.
 
         Pairing removes the variation that both agents share, so this interval is usually much
-        tighter than their two cost intervals suggest.
+        tighter than their two cost intervals suggest. Episodes in which either agent found no plan
+        are left out.
 
         Args:
             name: One agent's label.
@@ -89,9 +110,12 @@ class PairedCosts:
             interval, which is None for a single episode.
 
         Raises:
-            GridwardError: If the comparison has no result under one of the labels.
+            GridwardError: If the comparison has no result under one of the labels, or there is no
+                episode in which both agents had a plan.
         """
-        differences = np.subtract(self[name].costs, self[other].costs)
+        differences = np.subtract(*paired_costs(self[name], self[other]))
+        if not len(differences):
+            raise GridwardError(f"There is no episode in which both {name} and {other} had a plan.")
         return float(differences.mean()), mean_interval(differences)
 
     def metric_names(self) -> list[str]:

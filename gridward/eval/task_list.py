@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridward.baselines.lookup import baselines_of, names_of
+from gridward.baselines.lookup import BEST_ALIASES, baselines_of, names_of
 from gridward.envs.parameters import allowed_range, unit_of
 from gridward.envs.problem import Problem
 from gridward.envs.registry import TASKS, Task, get_task, make_case
@@ -17,8 +17,8 @@ def list_tasks(task: str | None = None) -> list[dict[str, Any]]:
     Returns:
         A dictionary of JSON values for each task. It has the task's `name`, `summary` and `unit`;
         its `parameters` with their values on the default preset, and their `descriptions`; its
-        `presets`, each with the parameters that it changes; its `agents`; and the columns of its
-        `observations` on the default preset.
+        `presets`, each with the parameters that it changes and its `best` agents; and, on the
+        default preset, its `agents` with their aliases and the columns of its `observations`.
 
     Raises:
         GridwardError: If there is no such task.
@@ -42,7 +42,7 @@ def _describe(task: Task) -> dict[str, Any]:
         "parameters": defaults,
         "descriptions": _parameter_descriptions(problem),
         "presets": [_preset(task, preset, defaults) for preset in task.presets],
-        "agents": _agents(task),
+        "agents": _agents(task, problem),
         "observations": _observation_columns(problem),
     }
 
@@ -59,13 +59,16 @@ def _parameter_descriptions(problem: Problem) -> dict[str, dict[str, str]]:
 
 
 def _preset(task: Task, preset: str, defaults: dict[str, Any]) -> dict[str, Any]:
-    values = make_case(task, preset).problem.model_dump(mode="json")
+    problem = make_case(task, preset).problem
+    values = problem.model_dump(mode="json")
     changes = {name: value for name, value in values.items() if value != defaults[name]}
-    return {"name": preset, "env_id": task.env_id(preset), "parameters": changes}
+    named = names_of(task, problem)
+    best = {alias: named[alias].name for alias in BEST_ALIASES if alias in named}
+    return {"name": preset, "env_id": task.env_id(preset), "parameters": changes, "best": best}
 
 
-def _agents(task: Task) -> list[dict[str, Any]]:
-    named = names_of(task)
+def _agents(task: Task, problem: Problem) -> list[dict[str, Any]]:
+    named = names_of(task, problem)
     return [
         {
             "name": baseline.name,

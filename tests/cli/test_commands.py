@@ -25,7 +25,7 @@ def test_list_shows_ids_and_aliases(cli):
     assert code == 0
     assert "gridward/Repair-Ranked-v0" in text
     agents = json.loads(cli("list", "repair", "--json")[1])["tasks"][0]["agents"]
-    assert {a["name"]: a["aliases"] for a in agents}["mpc"] == ["reference"]
+    assert {a["name"]: a["aliases"] for a in agents}["mpc"][0] == "reference"
 
 
 def test_grid_without_table_2(cli):

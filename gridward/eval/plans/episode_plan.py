@@ -49,12 +49,13 @@ def plan(
         raise GridwardError(f"The task {task} has no tables of its plans.")
     player = Player(case, agent)
     played = player.play_for_display(seed, episode)
+    title = f"{player.baseline.name} on {case.task.name}, preset {case.preset}"
+    metrics = Listing("Metrics", {"Metric": "", "Value": ""}, list(played.metrics.items()))
+    if played.no_plan:
+        return Report(title, f"It found no plan for episode {episode} of seed {seed}.", [metrics])
     make_task_tables = resolve_name(case.task.plan)
     return Report(
-        f"{player.baseline.name} on {case.task.name}, preset {case.preset}",
+        title,
         f"Episode {episode} of seed {seed} costs {show(played.cost)} {case.task.unit}.",
-        [
-            *make_task_tables(player.env.dynamics, player.agent),
-            Listing("Metrics", {"Metric": "", "Value": ""}, list(played.metrics.items())),
-        ],
+        [*make_task_tables(player.env.dynamics, player.agent), metrics],
     )
