@@ -1,205 +1,165 @@
 """The results page. Every figure and every verdict on it is computed from the comparisons."""
 
-from dataclasses import dataclass, replace
-from functools import partial
-from math import ceil
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 
-from gridward.agents.protocol import INFORMED
 from gridward.eval.comparison import Comparison
-from gridward.eval.comparison_report import cost_table, verdict
-from gridward.eval.paired_costs import AgentResult
-from gridward.eval.report import Cell, Listing, Plot, Report, show
-from gridward.train.run import Run
+from gridward.eval.comparison_report import FEWEST_FOR_A_GAP, cost_tables, verdict
+from gridward.eval.paired_costs import AgentResult, paired_costs
+from gridward.eval.report import Cell, Listing, Report, show
+from gridward.eval.summary import gap_with_interval
+from gridward.studies.results.outcome import TRAINING_METHODS, Outcome
+from gridward.studies.results.plot import gap_against_time
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_METHODS = ("scratch", "imitation")
-_FEWEST_FOR_INTERVALS = 20
 _SUMMARY = (
     "Made by `gridward results`. On each task's ranked preset, all agents played the same held-out "
-    "episodes. A gap is the cost above the reference optimiser's, with a paired 95% interval. Each "
-    "policy trained on one CPU core, and its checkpoint was chosen on other episodes."
+    "episodes. A gap is the cost above the reference optimiser's, with a paired 95% interval. The "
+    "reference is fixed, and is not always the best optimiser that we have. Each policy trained on "
+    "one CPU core, and its checkpoint was chosen on other episodes."
 )
-
-
-@dataclass
-class Outcome:
-    """One task. `runs` go by their names in `main`, and `absent` says why an agent cannot play."""
-
-    main: Comparison
-    runs: dict[str, Run]
-    target: float | None
-    absent: dict[str, str]
-    slow: Comparison | None = None
-    transfer: Comparison | None = None
-
-    def of_kind(self, kind: str) -> AgentResult | None:
-        return next((agent for agent in self.main.agents if agent.kind == kind), None)
-
-    def trained(self, method: str) -> list[AgentResult]:
-        return [a for a in self.main.agents if a.training == method and a.name in self.runs]
-
-    @property
-    def shipped(self) -> AgentResult | None:
-        return next((agent for agent in self.main.agents if agent.name == "pretrained"), None)
+_PERCENT = "+.1%"
 
 
 def results_page(outcomes: list[Outcome]) -> Report:
-    report = Report("Results", _SUMMARY, [_headline(outcomes), _targets(outcomes)])
-    report.parts.append(
-        Plot(
-            "Gap against time per decision",
-            partial(_gap_against_time, outcomes),
-            "Lower and further left is better. The gap's axis is linear within 10% of zero, and "
-            "logarithmic beyond. Bounds and oracles are left out, and so is work done once when an "
-            "agent is made, such as training, backward induction or a timetable.",
-            height=0.6 + 2.3 * ceil(len(outcomes) / 3),
-        )
-    )
+    """Lay out the summaries over all tasks, and then each task's own tables."""
+    report = Report("Results", _SUMMARY)
+    report.parts.append(_headline(outcomes))
+    report.parts.append(_against_the_best(outcomes, "best-rule", "rule"))
+    report.parts.append(_against_the_best(outcomes, "best-optimiser", "optimiser"))
+    report.parts.append(gap_against_time(outcomes))
     if any(outcome.runs for outcome in outcomes):
         report.parts.append(_training(outcomes))
     for outcome in outcomes:
-        absent = [f"{name} cannot play: {why}." for name, why in outcome.absent.items()]
-        report.parts.append(_table(outcome.main, "", absent))
-        if outcome.slow:
-            note = "These take too long for more episodes, so their gaps are rough."
-            report.parts.append(_table(_rough(outcome.slow), ", slow optimisers", [note]))
+        absent = [f"{name} cannot play: {reason}." for name, reason in outcome.absent.items()]
+        report.parts.extend(_task_tables(outcome.main, "", absent))
+        for slow in outcome.slow:
+            report.parts.extend(_task_tables(_without_rough_figures(slow), ", slow optimisers", []))
         if outcome.transfer:
             note = "The policies trained on ranked as it is, and never saw this problem."
-            report.parts.append(_table(outcome.transfer, ", transferred", [note]))
+            report.parts.extend(_task_tables(outcome.transfer, ", transferred", [note]))
     return report
 
 
 def _headline(outcomes: list[Outcome]) -> Listing:
-    rows: list[list[Cell]] = []
+    """The table that the README repeats."""
+    rows = []
     for outcome in outcomes:
-        gaps = [[a.gap for a in outcome.trained(m) if a.gap is not None] for m in _METHODS]
-        rule, shipped, reference = (
-            outcome.of_kind("rule"),
-            outcome.shipped,
-            outcome.of_kind("reference"),
-        )
-        row: list[Cell] = [outcome.main.task, rule.gap if rule else None]
-        row += [float(np.mean(each)) if each else None for each in gaps]
-        if shipped and reference:
-            row += [f"{show(shipped.gap, '+.1%')} ({shipped.training})"]
-            # A policy is shipped after its run has played, and only that was timed with the rest.
-            twins = (a for a in outcome.trained(shipped.training or "") if a.costs == shipped.costs)
-            ratio = reference.ms_per_decision / next(twins, shipped).ms_per_decision
-            row += [float(f"{ratio:.2g}")]
-        rows.append([*row, None, None][:6])
-    columns = dict.fromkeys(("Task", "Rule", "From scratch", "Imitation", "Pretrained"), "+.1%")
+        row: list[Cell] = [outcome.main.task]
+        for alias in ("rule", "best-rule", "best-optimiser"):
+            agent = outcome.find(alias)
+            row.append(agent.gap if agent else None)
+        for method in TRAINING_METHODS:
+            gaps = [agent.gap for agent in outcome.trained(method) if agent.gap is not None]
+            row.append(float(np.mean(gaps)) if gaps else None)
+        shipped = outcome.find("pretrained")
+        row.append(f"{show(shipped.gap, _PERCENT)} ({shipped.training})" if shipped else None)
+        for alias in ("best-rule", "best-optimiser"):
+            best = outcome.find(alias)
+            row.append(verdict(outcome.main, shipped.name, best.name) if shipped and best else None)
+        rows.append(row)
+    headings = (
+        "Task",
+        "Rule",
+        "Best rule",
+        "Best optimiser",
+        "From scratch",
+        "Imitation",
+        "Pretrained",
+        "Pretrained against best rule",
+        "Against best optimiser",
+    )
+    note = (
+        "Lower is better. A method's gap is the mean over its seeds. The pretrained policy is the "
+        "run that did best on the validation episodes. It is called better or worse only if the "
+        "95% interval of the paired difference excludes zero."
+    )
+    return Listing("Gap to the reference", dict.fromkeys(headings, _PERCENT), rows, note)
+
+
+def _against_the_best(outcomes: list[Outcome], alias: str, kind: str) -> Listing:
+    """Judge each shipped policy against the strongest agent of one kind."""
+    rows = []
+    losses = []
+    for outcome in outcomes:
+        shipped = outcome.find("pretrained")
+        best = outcome.find(alias)
+        if not (shipped and best):
+            continue
+        gap, interval = gap_with_interval(*paired_costs(shipped, best))
+        judged = verdict(outcome.main, shipped.name, best.name)
+        speed_up = best.ms_per_decision / _ms_per_decision(outcome, shipped)
+        rows.append((outcome.main.task, best.name, gap, interval, judged, float(f"{speed_up:.2g}")))
+        if judged == "worse":
+            losses.append(outcome.main.task)
+    columns = {
+        "Task": "",
+        f"Best {kind}": "",
+        "Pretrained's gap to it": _PERCENT,
+        "95% interval": _PERCENT,
+        "Pretrained is": "",
+        "Its time / pretrained's": ",g",
+    }
+    notes = ["Times are rough: on a shared machine, the same agent's varies up to twofold."]
+    if losses:
+        notes.insert(0, f"The shipped policy loses to the best {kind} on {', '.join(losses)}.")
     return Listing(
-        "Gap to the reference",
-        columns | {"Reference's time / pretrained's": ",g"},
-        rows,
-        "Lower is better. A method's gap is the mean over its seeds. The pretrained policy "
-        "is the run that did best on the validation episodes. Times are rough: on a shared "
-        "machine, the same policy's varies up to twofold.",
+        f"The pretrained policies against the best {kind}", columns, rows, " ".join(notes)
     )
 
 
-def _targets(outcomes: list[Outcome]) -> Listing:
-    rows, losses = [], []
-    for outcome in outcomes:
-        main, shipped, rule = outcome.main, outcome.shipped, outcome.of_kind("rule")
-        reference = outcome.of_kind("reference")
-        if not (shipped and rule and reference) or shipped.gap is None:
-            continue
-        to_rule, to_reference = (verdict(main, shipped.name, a.name) for a in (rule, reference))
-        if outcome.target is None:
-            target, met = "no worse than the rule", shipped.cost <= rule.cost
-        else:
-            target = f"{outcome.target:.0%}, and better than the rule"
-            met = shipped.gap <= outcome.target and to_rule == "better"
-        rows.append((main.task, shipped.gap, shipped.gap_ci95, to_rule, to_reference, target, met))
-        losses += [main.task] * (to_reference == "worse")
-    columns = {"Task": "", "Gap": "+.1%", "95% interval": "+.1%", "Against the rule": ""}
-    columns |= {"Against the reference": "", "Target": "", "Met": ""}
-    note = f"Learning loses clearly to optimisation on {', '.join(losses)}." if losses else ""
-    return Listing("The pretrained policies", columns, rows, note)
+def _ms_per_decision(outcome: Outcome, shipped: AgentResult) -> float:
+    """A policy is shipped after its run has played, and only that run was timed with the rest."""
+    runs = outcome.trained(shipped.training or "")
+    same_policy = (agent for agent in runs if agent.costs == shipped.costs)
+    return next(same_policy, shipped).ms_per_decision
 
 
 def _training(outcomes: list[Outcome]) -> Listing:
-    rows, losses = [], []
+    rows = []
+    losses = []
     for outcome in outcomes:
-        rule = outcome.of_kind("rule")
-        for method in _METHODS:
-            if played := outcome.trained(method):
-                runs = [outcome.runs[agent.name] for agent in played]
-                start = f"imitation of {runs[0].imitate}" if runs[0].imitate else "from scratch"
-                minutes = max(run.seconds for run in runs) / 60
-                gaps = ", ".join(show(agent.gap, "+.1%") for agent in played)
-                rows.append((outcome.main.task, start, runs[0].steps_done, minutes, gaps))
-                if rule and any(
-                    verdict(outcome.main, a.name, rule.name) == "worse" for a in played
-                ):
+        best_rule = outcome.find("best-rule")
+        for method in TRAINING_METHODS:
+            played = outcome.trained(method)
+            if not played:
+                continue
+            runs = [outcome.runs[agent.name] for agent in played]
+            start = f"imitation of {runs[0].imitate}" if runs[0].imitate else "from scratch"
+            minutes = max(run.seconds for run in runs) / 60
+            gaps = ", ".join(show(agent.gap, _PERCENT) for agent in played)
+            rows.append((outcome.main.task, start, runs[0].steps_done, minutes, gaps))
+            if best_rule:
+                verdicts = [verdict(outcome.main, agent.name, best_rule.name) for agent in played]
+                if "worse" in verdicts:
                     losses.append(f"{outcome.main.task} ({start})")
     columns = {"Task": "", "Method": "", "RL steps": "", "Minutes": ".1f", "Gap of each seed": ""}
     note = "Minutes are the longest run's, validation included."
-    note += f" A run loses clearly to the rule on {', '.join(losses)}." * bool(losses)
+    if losses:
+        note += f" A run loses clearly to the best rule on {', '.join(losses)}."
     return Listing("Training, and the spread over seeds", columns, rows, note)
 
 
-def _rough(comparison: Comparison) -> Comparison:
-    """Over a handful of episodes a bootstrap interval is only their range, so it is left out."""
-    if comparison.episodes >= _FEWEST_FOR_INTERVALS:
+def _without_rough_figures(comparison: Comparison) -> Comparison:
+    """A handful of episodes gives no usable interval, and no gap is published without one."""
+    if comparison.episodes >= FEWEST_FOR_A_GAP:
         return comparison
-    bare = [replace(agent, ci95=None, gap_ci95=None) for agent in comparison.agents]
-    return replace(comparison, agents=bare)
+    agents = [replace(agent, ci95=None, gap=None, gap_ci95=None) for agent in comparison.agents]
+    return replace(comparison, agents=agents, unavoidable_cost=None)
 
 
-def _table(comparison: Comparison, qualifier: str, notes: list[str]) -> Listing:
-    table = cost_table(comparison)
+def _task_tables(comparison: Comparison, qualifier: str, notes: list[str]) -> list[Listing]:
+    """A comparison's table of costs, and that of controllable costs if it has one."""
+    costs, *controllable = cost_tables(comparison)
     changes = "".join(f", {name}={value}" for name, value in comparison.parameters.items())
-    notes += [f"{failure['name']} failed: {failure['error']}." for failure in comparison.failures]
+    if comparison.preset != "ranked":
+        changes = f" of {comparison.preset}{changes}"
+    notes = notes + [f"{each['name']} failed: {each['error']}." for each in comparison.failures]
     for agent in comparison.agents:
         if share := agent.metrics.get("hit_time_limit"):
             notes.append(f"{agent.name} ran out of time in {share:.0%} of the episodes.")
     title = f"{comparison.task}{qualifier}: {comparison.episodes:,} episodes{changes}"
-    return Listing(title, table.columns, table.rows, " ".join(notes))
-
-
-def _gap_against_time(outcomes: list[Outcome], figure: "Figure") -> None:
-    from matplotlib.lines import Line2D
-
-    from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY
-
-    marks = {
-        "random": (GREY, "x"),
-        "heuristic": (GREY, "s"),
-        "rule": (ORANGE, "s"),
-        "optimiser": (SKY, "D"),
-        "reference": (INK, "D"),
-        "learned (scratch)": (GREEN, "o"),
-        "learned (imitation)": (PURPLE, "^"),
-    }
-    panels = figure.subplots(ceil(len(outcomes) / 3), min(len(outcomes), 3), squeeze=False).ravel()
-    for axes, outcome in zip(panels, outcomes, strict=False):
-        slow = _rough(outcome.slow).agents if outcome.slow else []
-        slow = [agent for agent in slow if agent.kind != "reference"]
-        for agent in (*outcome.main.agents, *slow):
-            if agent.kind not in INFORMED and agent.gap is not None:
-                colour, marker = marks.get(agent.described_kind, (BLUE, "o"))
-                low, high = agent.gap_ci95 or (agent.gap, agent.gap)
-                axes.plot([agent.ms_per_decision] * 2, [low, high], color=colour, linewidth=1)
-                axes.plot(agent.ms_per_decision, agent.gap, marker, color=colour, markersize=5)
-        axes.set(title=outcome.main.task, xscale="log")
-        axes.set_yscale("symlog", linthresh=0.1)
-        axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-        axes.set_ylim(bottom=min(axes.dataLim.y0, 0) - 0.015, top=max(1.6 * axes.dataLim.y1, 0.12))
-        axes.xaxis.set_major_formatter(lambda value, _: f"{value:,g}")
-        axes.yaxis.set_major_formatter(lambda value, _: f"{value:z,.0%}")
-        axes.tick_params(which="minor", labelbottom=False)
-    for axes in panels[len(outcomes) :]:
-        axes.set_axis_off()
-    handles = [
-        Line2D([], [], color=c, marker=m, linestyle="", label=k) for k, (c, m) in marks.items()
-    ]
-    figure.legend(handles=handles, loc="outside upper center", ncols=len(marks), handletextpad=0)
-    figure.supxlabel("Milliseconds per decision", fontsize=10)
-    figure.supylabel("Gap to the reference", fontsize=10)
+    tables = [replace(costs, title=title, note=" ".join(notes))]
+    for table in controllable:
+        tables.append(replace(table, title=f"{comparison.task}{qualifier}: controllable cost"))
+    return tables
