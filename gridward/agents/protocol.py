@@ -53,7 +53,14 @@ class Agent(Protocol):
 
 
 def no_obstacle(problem: Any) -> str | None:
-    """The `obstacle` of an agent that can play any problem of its task."""
+    """The `obstacle` of an agent that can play any problem of its task.
+
+    Args:
+        problem: The problem to be played.
+
+    Returns:
+        None, since nothing is in the way.
+    """
     return None
 
 
