@@ -41,8 +41,9 @@ class Dynamics(ABC, Generic[P]):
         fallback: The safe action that replaces a masked one.
         cost: The cost so far, in the task's unit.
         done: Whether the episode has ended.
-        bad_luck: The last step's cost less its expected cost. A task may fill it, for reward
-            shaping. Its sum over an episode must have mean zero under every policy.
+        bad_luck: What reward shaping takes off the last step's cost: a shaped env charges that cost
+            minus this. A task may fill it with the realised cost minus the expected one, or with
+            the fall in a potential. Its sum over an episode must have mean zero under every policy.
         illegal: How many masked choices the agent has made in the episode.
         keys: The key from which each episode's random numbers follow. See `seeds.py`.
     """

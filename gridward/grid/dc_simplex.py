@@ -7,6 +7,10 @@ again in HiGHS. It gives up, and its caller turns to HiGHS, if it cannot prove i
 over 128 branches overloaded.
 
 A unit is a source or a load at one bus. Its variable is its injection, which a load has negative.
+The programme minimises the sum of cost times injection, with each injection between its bounds. It
+has one row that balances each island, and one for each rating that has been added. Variables are
+numbered with the units first, and then each row's slack. Unlike in the textbook method, a nonbasic
+unit may stand between its bounds. That is still optimal if its reduced cost is zero.
 """
 
 from typing import NamedTuple
@@ -51,7 +55,7 @@ class _Workspace(NamedTuple):
     """The arrays that are filled anew for each outage."""
 
     island: np.ndarray  # per bus: the lowest bus of its island
-    pivot: np.ndarray  # per bus: the inverse pivot of the Laplacian's factors
+    inverse_diagonal: np.ndarray  # per bus: the inverse of the diagonal of the Laplacian's factors
     entry: np.ndarray  # the off-diagonal entries of those factors
     scratch: np.ndarray  # three rows of a number per bus, which each function names for itself
 
@@ -123,12 +127,15 @@ def least_cost(pattern: Pattern, limits: Limits, cost: np.ndarray, out: np.ndarr
 def _allocate(
     pattern: Pattern, limits: Limits, island: np.ndarray, max_islands: int
 ) -> tuple[Simplex, _Workspace]:
-    """Make room for each island's balance, the rating rows, and one row past their limit."""
+    """Make room for each island's balance and for the rating rows.
+
+    One spare row lets `_enforce_ratings` solve and check the last rating row that is allowed.
+    """
     buses = len(island)
     rows = max_islands + min(len(limits.rating_mw), _MAX_RATING_ROWS) + 1
     workspace = _Workspace(
         island=island,
-        pivot=np.empty(buses),
+        inverse_diagonal=np.empty(buses),
         entry=np.empty(len(pattern.entry_bus)),
         scratch=np.empty((3, buses)),
     )
@@ -173,7 +180,7 @@ def _start_in_proportion(
         if on_larger_side and min(supply_mw[label], demand_mw[label]) > 0:
             for bus in range(len(island)):
                 in_island[bus] = island[bus] == label
-            add_row(lp, rows, limits.unit_bus, in_island, 0.0, 0.0)
+            add_row(lp, rows, limits.unit_bus, in_island, value=0.0, bound=0.0)
             rows += 1
             pivot(lp, rows, rows - 1, unit)
             supply_mw[label] = 0.0  # This keeps the island from getting a second row.
@@ -208,7 +215,7 @@ def _start_in_merit_order(
         if range_mw[label] > 0:
             for bus in range(len(island)):
                 in_island[bus] = island[bus] == label
-            add_row(lp, rows, limits.unit_bus, in_island, surplus_mw[label], 0.0)
+            add_row(lp, rows, limits.unit_bus, in_island, value=surplus_mw[label], bound=0.0)
             rows += 1
     if not restore_bounds(lp, rows):
         return -1
@@ -254,7 +261,7 @@ def _enforce_ratings(
     `lp` starts with `rows` balance rows, at a point that is optimal without ratings. Returns
     whether it ends at a proven optimum.
     """
-    if not factorise(pattern, out, workspace.island, workspace.pivot, workspace.entry):
+    if not factorise(pattern, out, workspace.island, workspace.inverse_diagonal, workspace.entry):
         return False
     angle_rad = workspace.scratch[0]
     ptdf_row = workspace.scratch[1]
@@ -262,28 +269,29 @@ def _enforce_ratings(
     max_rows = min(rows + _MAX_RATING_ROWS + 1, len(lp.row_variable))
     while rows < max_rows and restore_bounds(lp, rows):
         _sum_injections(pattern, limits, out, lp.value, angle_rad)
-        solve_angles(pattern, workspace.pivot, workspace.entry, angle_rad)
+        solve_angles(pattern, workspace.inverse_diagonal, workspace.entry, angle_rad)
         branch, flow_mw = _worst_overload(pattern, limits, out, angle_rad)
         if branch < 0:
+            # With no rating added, the start was optimal by construction, and needs no proof.
             return rows == balance_rows or is_optimal(lp, rows)
         # The Laplacian is symmetric, so one solve gives the branch's row of the PTDF.
         ptdf_row[:] = 0.0
         ptdf_row[pattern.branch[branch, FROM_BUS]] = pattern.susceptance[branch]
         ptdf_row[pattern.branch[branch, TO_BUS]] = -pattern.susceptance[branch]
-        solve_angles(pattern, workspace.pivot, workspace.entry, ptdf_row)
-        add_row(lp, rows, limits.unit_bus, ptdf_row, flow_mw, limits.rating_mw[branch])
+        solve_angles(pattern, workspace.inverse_diagonal, workspace.entry, ptdf_row)
+        add_row(lp, rows, limits.unit_bus, ptdf_row, value=flow_mw, bound=limits.rating_mw[branch])
         rows += 1
     return False
 
 
 @jit(inline="always")
 def _sum_injections(
-    pattern: Pattern, limits: Limits, out: np.ndarray, unit_mw: np.ndarray, bus_mw: np.ndarray
+    pattern: Pattern, limits: Limits, out: np.ndarray, injection_mw: np.ndarray, bus_mw: np.ndarray
 ) -> None:
     """Fill `bus_mw` with the units' injections, plus those that stand for the phase shifters."""
     bus_mw[:] = 0.0
     for unit in range(len(limits.unit_bus)):
-        bus_mw[limits.unit_bus[unit]] += unit_mw[unit]
+        bus_mw[limits.unit_bus[unit]] += injection_mw[unit]
     for k in range(len(out)):
         if limits.shift_rad[k] != 0.0 and not out[k]:
             shift_mw = pattern.susceptance[k] * limits.shift_rad[k]

@@ -2,6 +2,17 @@
 
 A step is one decision. Every action ends the month, except an inspection.
 
+The hidden state is a *level*. Levels 0, 1 and 2 are ever more worn, and are observed as `level_1`
+to `level_3`. Above them come FAILED and then STORM_DAMAGED. The agent's belief about the level can
+take only so many values, so they are listed beforehand as the *nodes* of a graph, in which a month
+without failure leads from a node to its successor.
+
+*Phase* here is the ENSO phase of the year, which sets its rate of hurricanes. A new one is drawn
+each January and is hidden. A forecast of it comes in FORECAST_MONTH, and `known_phase` catches up
+with it in REVEAL_MONTH.
+
+`nonnegative(x)` returns x unchanged, in a form that is faster as an index.
+
 The compiled code often multiplies by a flag where an `if` would be plainer. Random actions and
 storms make such branches unpredictable, and so slow.
 """
@@ -153,7 +164,8 @@ def _end_month(row: int, action: int, paid: float, tables: Tables, batch: Batch)
     hardened = int(timer > 0)
 
     # Shaping replaces each realised renewal cost by its expectation, to reduce variance. A renewal
-    # is paid in the month after the failure, so this step takes out any that it has just paid,
+    # here is a repair or a restoration, and is paid in the month after the failure. A shaped env
+    # charges the step's cost minus `bad_luck`. That takes out any renewal that has just been paid,
     # and puts in the expected one of next month.
     renewal_paid = paid * (opening_level >= FAILED)
     damage_chance = tables.months[month].damage_chance[phase, hardened]
@@ -178,8 +190,8 @@ def _end_month(row: int, action: int, paid: float, tables: Tables, batch: Batch)
     log.storms = storms
 
     episode.storms += storms
-    phase_revealed = next_month.of_year == REVEAL_MONTH
-    episode.known_phase += phase_revealed * (phase - episode.known_phase)
+    if next_month.of_year == REVEAL_MONTH:
+        episode.known_phase = phase
     if next_month.of_year == 0:
         episode.storms = 0
         if model.has_phases:
@@ -192,6 +204,7 @@ def _end_month(row: int, action: int, paid: float, tables: Tables, batch: Batch)
 def _count_storms(storm_cdf: np.ndarray, month: int, phase: int, draw: float) -> int:
     """Turn a uniform draw into the month's number of storms, by inverting their distribution."""
     storms = 0
+    # Nearly every month has fewer than FEW_STORMS, which this first loop counts without a branch.
     for count in range(FEW_STORMS):
         storms += draw >= storm_cdf[month, phase, count]
     if storms == FEW_STORMS:
@@ -203,6 +216,7 @@ def _count_storms(storm_cdf: np.ndarray, month: int, phase: int, draw: float) ->
 @jit(inline="always")
 def _log_opening(episode: np.record, log: np.record) -> None:
     """Record the state in which a month opens."""
+    # A broken transformer has no belief node, so its level is logged instead, negated.
     log.node = episode.node if episode.level < FAILED else -episode.level
     log.inspected = 0
     log.phase = episode.phase
@@ -251,7 +265,7 @@ def _observe(row: int, tables: Tables, batch: Batch) -> None:
     seen.month = month_of_year + 1
     seen.months_left = len(tables.months) - 1 - month
     seen.known_phase = known_phase
-    seen.forecast = forecast_issued * (forecast + 1) - 1  # This is -1 until it is issued.
+    seen.forecast = forecast if forecast_issued else -1
     seen.storms = shown_storms
     seen.season = season_factor
     seen.storm_rate = storm_rate

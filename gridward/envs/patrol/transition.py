@@ -1,6 +1,11 @@
 """The compiled stages of a step: moving the UAVs, recording their visits, and charging the cost.
 
-Each stage works in place on the episodes in `rows`.
+Each stage works in place on the episodes in `rows`. Steps count from 1.
+
+A point stays *surveilled* while some UAV visits it in every window of `tc` steps. It stays
+*resilient* while, in addition, k + 1 different UAVs come within `tr` steps from each visit, that
+visit included. A visit that still waits for those UAVs is *open*. A point that has lost either
+property never regains it.
 """
 
 import numpy as np
@@ -8,6 +13,8 @@ import numpy as np
 from gridward.compiled import kernel
 from gridward.envs.patrol.coverage import coverage_when_repeated
 from gridward.envs.patrol.state import NOWHERE, Constants, Outputs, State, place_of
+
+_NO_OPEN_VISIT = 0
 
 
 @kernel
@@ -20,7 +27,7 @@ def move_uavs(rows: np.ndarray, actions: np.ndarray, constants: Constants, state
             uav = state.uavs[row, u]
             target = actions[row, u]
             if uav.failure_step <= episode.step + 1:
-                continue
+                continue  # It has failed by the step that is now being entered.
             if uav.steps_away:
                 pass  # A trip cannot be changed once it has begun.
             elif uav.point == NOWHERE:
@@ -31,6 +38,7 @@ def move_uavs(rows: np.ndarray, actions: np.ndarray, constants: Constants, state
                 location = constants.locations[uav.point]
                 uav.point = NOWHERE
                 uav.station = location.nearest_station
+                # The fuel reserve at a point is exactly its trip to the nearest station.
                 uav.steps_away = location.reserve_steps
             elif target == uav.point:
                 uav.fuel -= spec.hovering
@@ -71,9 +79,12 @@ def record_visits(rows: np.ndarray, constants: Constants, state: State) -> None:
             place = place_of(uav, step)
             state.plan[row, u, step - 1] = place
             state.fuel[row, u, step - 1] = uav.fuel
+            # A UAV that is back at its start with its starting fuel could repeat its tour. Each
+            # has one bit of `uavs_home`.
             if place == spec.start and uav.fuel >= spec.fuel:
                 episode.uavs_home |= 1 << u
-            if place >= 0:
+            is_at_a_point = place >= 0  # A station, a trip and a failure have negative codes.
+            if is_at_a_point:
                 point = state.points[row, place]
                 visits = state.visits[row, place]
                 last_visit_by = state.last_visit_by[row, place]
@@ -88,7 +99,8 @@ def _find_open_visit(
     point: np.record, visits: np.ndarray, last_visit_by: np.ndarray, step: int, k: int
 ) -> None:
     """After a visit at `step`, find the point's oldest visit that still lacks k + 1 UAVs."""
-    for visit_step in range(point.open_visit or step, step + 1):
+    oldest_candidate = step if point.open_visit == _NO_OPEN_VISIT else point.open_visit
+    for visit_step in range(oldest_candidate, step + 1):
         if visits[visit_step - 1]:
             uavs_since = 0
             for last_visit in last_visit_by:
@@ -97,7 +109,7 @@ def _find_open_visit(
                 point.open_visit = visit_step
                 point.uavs_since = uavs_since
                 return
-    point.open_visit = 0
+    point.open_visit = _NO_OPEN_VISIT
     point.uavs_since = 0
 
 
@@ -112,7 +124,8 @@ def charge_lost_points(
         done = step == constants.period
         for p, point in enumerate(state.points[row]):
             surveilled = step - point.last_visit < constants.tc
-            resilient = not point.open_visit or step < point.open_visit + constants.tr
+            has_open_visit = point.open_visit != _NO_OPEN_VISIT
+            resilient = not has_open_visit or step < point.open_visit + constants.tr
             if done and constants.repeat:
                 stays_surveilled, stays_resilient = coverage_when_repeated(
                     state.visits[row, p], episode.uavs_home, constants.tc, constants.tr, constants.k
@@ -125,6 +138,8 @@ def charge_lost_points(
             if point.resilient and not (surveilled and resilient):
                 point.resilient = 0
                 episode.resilient_weight -= point.weight
+        # A point's weight can be lost twice, once for each property, so the cost runs to 200. It
+        # is the total so far, and the env turns its rise into the reward.
         lost = 2 * episode.total_weight - episode.surveilled_weight - episode.resilient_weight
         outputs.cost[row] = 100 * lost / episode.total_weight
         outputs.done[row] = done
@@ -135,7 +150,8 @@ def charge_ageing(rows: np.ndarray, constants: Constants, state: State, outputs:
     """For shaping, charge a point's loss by instalments as its data ages. A visit refunds them.
 
     This is potential-based shaping. Nothing is owed at the start or the end, so the return does
-    not change.
+    not change. A shaped env charges the step's cost minus `bad_luck`, so the net refund goes there,
+    although chance has no part in it.
     """
     for row in rows:
         episode = state.episodes[row]
