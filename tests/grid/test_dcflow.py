@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -32,6 +34,16 @@ def test_an_island_is_balanced_by_its_largest_generator():
     switch(net, found, out)
     net.gen.loc[net.gen.bus == 32, "slack"] = True  # bus 33: 652 MW against 508
     np.testing.assert_allclose(dc_flow(grid, out).flow_mw, dc_flows(net, found), rtol=0, atol=1e-6)
+
+
+def test_an_island_whose_generators_have_no_capacity_is_dark():
+    grid = load_grid("ieee39")
+    out = grid.outage("16-19")
+    cut_off = np.isin(grid.buses.number, [19, 20, 33, 34])
+    capacity_mw = grid.generators.capacity_mw * ~cut_off[grid.generators.bus]
+    dark = replace(grid, generators=replace(grid.generators, capacity_mw=capacity_mw))
+    expected = dc_flow(grid, out).flow_mw * ~cut_off[grid.branches.from_bus]
+    np.testing.assert_allclose(dc_flow(dark, out).flow_mw, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -61,6 +61,17 @@ def test_mean_downtime_is_exact_where_it_is_linear_in_the_load():
     assert hourly == pytest.approx(lost_mw * (1000 - 35.09), abs=1e-3)
 
 
+def test_mean_downtime_counts_the_peak_hours_where_it_is_not_linear():
+    fifths = np.array_split(np.sort(rts_load(), axis=None), 5)
+    operation = OperatingCost(GRID, np.full(6, 1000.0))
+    without, intact = (
+        np.array([operation.hourly_cost(Outage.of(GRID, name), part.mean()) for part in fifths])
+        for name in ("unit 1", None)
+    )
+    [hourly] = mean_hourly_downtime_cost(GRID, 1000.0, ("unit 1",))
+    assert hourly == pytest.approx((without - intact).mean(), rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("component", "message"),
     [

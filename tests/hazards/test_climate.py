@@ -24,7 +24,8 @@ def test_seasons_follow_the_counted_figures():
         enso.phase_factor / enso.phase_factor[1] * 1.64, [0.89, 1.64, 2.34], atol=0.01
     )
     np.testing.assert_allclose(enso.long_run, np.array([27, 58, 32]) / 117, atol=0.012)
-    assert enso.monthly_rates[8] / enso.monthly_rates.sum() == pytest.approx(75 / 194)
+    landfalls = [0, 0, 0, 0, 0, 12, 21, 51, 75, 33, 2, 0]
+    np.testing.assert_allclose(enso.monthly_rates, 1.64 * np.array(landfalls) / 194)
 
 
 @pytest.mark.parametrize("rates", [[], [1] * 11, [-1] * 12, [np.nan] * 12, [21] * 12])

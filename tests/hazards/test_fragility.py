@@ -1,7 +1,14 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from gridward.hazards import Lognormal, period_survival, storm_survival
+from gridward.hazards import (
+    Lognormal,
+    line_damage,
+    period_survival,
+    storm_survival,
+    substation_damage,
+)
 
 
 @pytest.mark.parametrize("sigma", [0.0, 0.1])
@@ -13,3 +20,12 @@ def test_survival_matches_simulated_storms(sigma):
     assert period_survival(1.64, storm_survival(Lognormal(4.4, sigma))) == pytest.approx(
         survived, abs=0.003
     )
+
+
+def test_a_substations_fragility_is_lognormal_and_a_lines_is_quadratic():
+    gusts = [0, 40, 80, 160, 200]
+    np.testing.assert_allclose(
+        substation_damage(gusts, Lognormal(np.log(110), 0.3)),
+        stats.lognorm.cdf(gusts, 0.3, scale=110),
+    )
+    assert line_damage(gusts, breaking_gust=160).tolist() == [0, 1 / 16, 1 / 4, 1, 1]

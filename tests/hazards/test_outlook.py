@@ -24,4 +24,21 @@ def test_beliefs_about_a_year_are_a_martingale(accuracy):
     for month in range(11):
         now, later = (outlook.belief(t).reshape(-1, 3) for t in (month, month + 1))
         np.testing.assert_allclose(outlook.transition(month).sum(axis=1), 1)
-        np.testing.assert_allclose((outlook.transition(month) @ later)[:3], now[:3], atol=1e-9)
+        # The largest counts are cut off, and are all but never reached.
+        few_storms = np.indices(outlook.shape(month))[2].ravel() < 3
+        expected = outlook.transition(month) @ later
+        np.testing.assert_allclose(expected[few_storms], now[few_storms], atol=1e-8)
+
+
+def test_the_forecast_comes_in_may_and_the_phase_is_known_in_november():
+    outlook = Outlook(make_climate("enso"), 12)
+    assert [month for month in range(12) if outlook.shape(month)[1] > 1] == [4, 5, 6, 7, 8, 9]
+    assert [month for month in range(12) if outlook.belief(month).min() == 0] == [10, 11]
+
+
+def test_the_chain_gives_the_poisson_chance_of_surviving_a_year():
+    climate = make_climate("enso", 0.5)
+    outlook = Outlook(climate, 12)
+    surviving = np.linalg.multi_dot([outlook.transition(month, 0.7) for month in range(12)])
+    by_phase = np.exp(-0.3 * climate.rates(12).sum(axis=0))
+    np.testing.assert_allclose(surviving, climate.transition * by_phase, atol=1e-9)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from gridward import GridwardError
@@ -12,6 +13,17 @@ def test_beliefs_cross_the_thesiss_thresholds_and_freeze_after_39_steps():
         path.append(beliefs.successor[path[-1]])
     assert beliefs.chance[path[3:5], 0] == pytest.approx([0.904, 0.875], abs=0.001)
     assert len(path) == 39
+
+
+def test_the_chances_of_failure_along_a_path_multiply_to_the_chains_survival():
+    beliefs = Beliefs.trace(wear_matrix(), 60, initial=(0.5, 0.3, 0.2))
+    node = beliefs.initial
+    survival = 1.0
+    for _ in range(60):
+        survival *= 1 - beliefs.failure[node]
+        node = beliefs.successor[node]
+    levels = np.array([0.5, 0.3, 0.2, 0]) @ wear_matrix(months=60)
+    assert survival == pytest.approx(1 - levels[3])
 
 
 @pytest.mark.parametrize(
