@@ -147,7 +147,9 @@ def test_the_sb3_env_plays_the_same_episodes_as_single_envs(env_id):
     assert data_equivalence(ours.reset(), dict(theirs.reset()), exact=True)
     ours.action_space.seed(0)
     finished = np.zeros(2)
+    lengths = np.zeros(2)
     while finished.min() < 2:
+        lengths += 1
         actions = np.array([ours.action_space.sample() for _ in range(2)])
         (seen, *mine, infos), (their_seen, *expected, their_infos) = (
             e.step(actions) for e in (ours, theirs)
@@ -155,7 +157,10 @@ def test_the_sb3_env_plays_the_same_episodes_as_single_envs(env_id):
         assert data_equivalence([seen, *mine], [dict(their_seen), *expected], exact=True)
         assert np.array_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
         for row in np.flatnonzero(mine[1]):
-            del infos[row]["episode"], their_infos[row]["action_mask"]
+            episode_return = -infos[row]["cost"] / ours.problem.cost_scale
+            assert infos[row].pop("episode") == {"r": episode_return, "l": lengths[row]}
+            lengths[row] = 0
+            del their_infos[row]["action_mask"]
             assert data_equivalence(infos[row], their_infos[row], exact=True)
         finished += mine[1]
 

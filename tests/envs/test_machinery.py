@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import gridward
 from gridward import GridwardError
 from gridward.envs.philox import uniforms
+from gridward.envs.registry import make_case
 from gridward.envs.seeds import derive_seed, first_key, fresh_seed, generator
 
 toy_task = pytest.fixture(toy.registered, name="toy_task")
@@ -35,6 +36,18 @@ def test_each_dimension_is_masked_by_itself(toy_task):
     target = env.problem.decode(observation)["status"]["target"]
     assert (info["cost"], info["illegal_actions"]) == (pytest.approx(3 * (target + 1)), 3)
     assert action.tolist() == [1, 1]
+
+
+def test_a_row_that_starts_on_a_new_seed_keeps_nothing_of_its_last_episode(toy_task):
+    dynamics = make_case("toy").dynamics(2)
+    dynamics.reset([7, 8])
+    for _ in range(3):
+        dynamics.step(dynamics.all_rows, np.ones((2, 2), dtype=np.int64))
+    dynamics.start(np.array([1]), [7])
+    assert dynamics.illegal.tolist() == [3, 0]
+    assert dynamics.done.tolist() == [True, False]
+    assert dynamics.cost[0] > dynamics.cost[1] == 0
+    assert len(set(dynamics.seen["status"]["target"])) == 1
 
 
 @pytest.mark.parametrize("action", [[1.5, 0], [np.nan, 0], [0.0]])

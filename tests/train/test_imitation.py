@@ -42,9 +42,12 @@ def test_each_task_imitates_its_reference_and_then_fine_tunes(task, tmp_path):
     assert (played.training, played.illegal_actions) == ("imitation", 0)
 
 
-def test_dagger_labels_the_states_that_the_policy_reaches(tmp_path, monkeypatch):
+def test_dagger_labels_the_states_that_the_policy_reaches_in_training_episodes(
+    tmp_path, monkeypatch
+):
     def spy(collector, count, teacher_plays):
         lessons = collect(collector, count, teacher_plays)
+        assert set(collector.dynamics.keys[:, 1] >> 61) == {1}  # the tag of training seeds
         # The rule never maintains, and this policy always does.
         maintained.append(int((collector.dynamics.history["action"] == 1).sum()))
         return lessons

@@ -13,15 +13,17 @@ import gridward
 from gridward import GridwardError
 from gridward.agents import play
 from gridward.baselines import make_agent
-from gridward.envs import GridwardEnv
+from gridward.envs import GridwardEnv, GridwardVecEnv
 from gridward.envs.seeds import derive_seed
 from gridward.train import Run, train
 from gridward.train.model import Model
+from gridward.train.validation import Validation
 
 toy_task = pytest.fixture(toy.registered, name="toy_task")
 
 
 QUICK = {"validation_episodes": 30, "checkpoints": 3}
+BRIEF = QUICK | {"envs": 4, "n_steps": 8, "batch_size": 32}  # A rollout has 32 steps.
 
 
 def weights(run):
@@ -54,14 +56,60 @@ def test_the_stored_policy_is_the_best_checkpoint(tmp_path, algo):
     assert longer.history[:-1] == run.history
 
 
+def test_a_worse_checkpoint_never_replaces_the_best_even_after_resuming(tmp_path, monkeypatch):
+    def scripted_cost(validation, choose):
+        _, actor = choose.args
+        validated.append({name: array.numpy().copy() for name, array in actor.state_dict().items()})
+        return [2.0, 1.0, 3.0, 4.0, 1.5][len(validated) - 1]
+
+    def stored_checkpoints(run):
+        stored = weights(run)
+        return [all(np.array_equal(stored[n], each[n]) for n in stored) for each in validated]
+
+    validated = []
+    monkeypatch.setattr(Validation, "policy_cost", scripted_cost)
+    run = train("maintenance", steps=128, settings=BRIEF | {"checkpoints": 4}, out=tmp_path)
+    assert stored_checkpoints(run) == [False, True, False, False]
+    run = train("maintenance", steps=160, out=tmp_path, resume=True)
+    assert stored_checkpoints(run) == [False, True, False, False, False]
+    assert run.best_cost == 1
+
+
+@pytest.mark.parametrize("yardstick", ["rule", "reference"])
+def test_the_yardstick_is_that_agents_cost_on_the_validation_episodes(tmp_path, yardstick):
+    settings = BRIEF | {"yardstick": yardstick}
+    run = train("maintenance", "ranked", steps=1, settings=settings, out=tmp_path)
+    env = GridwardEnv("maintenance", "ranked")
+    agent = make_agent(yardstick, env.problem)
+    costs = [play(env, agent, derive_seed("validation", 0, index)).cost for index in range(30)]
+    assert run.yardstick_cost == pytest.approx(np.mean(costs))
+
+
+def test_training_sees_shaped_rewards(tmp_path):
+    def first_rewards(envs):
+        envs.seed(0)
+        envs.reset()
+        return envs.step(np.zeros(4, dtype=int))[1].tolist()
+
+    settings = BRIEF | {"yardstick": "rule"}
+    run = train("hardening", "small", steps=1, settings=settings, out=tmp_path)
+    seen = first_rewards(Model(run).sb3.get_env().unwrapped)
+    assert seen == first_rewards(GridwardVecEnv("hardening", 4, "small", expected_cost=True))
+    assert seen != first_rewards(GridwardVecEnv("hardening", 4, "small"))
+
+
 def test_a_seed_fixes_the_policy_and_training_stays_in_its_own_seeds(tmp_path):
+    # The learning rate is zero by the last update, so a run of one rollout keeps its first weights.
     runs = [
-        train("repair", "small", steps=1, settings=QUICK, seed=s, out=tmp_path / n)
-        for n, s in zip("abc", (1, 1, 2**127), strict=True)
+        train("repair", "small", steps=steps, settings=BRIEF, seed=seed, out=tmp_path / str(index))
+        for index, (seed, steps) in enumerate([(1, 96), (1, 96), (2**127, 96), (1, 1)])
     ]
-    a, b, c = (np.concatenate([w.ravel() for w in weights(run).values()]) for run in runs)
-    assert np.array_equal(a, b)
-    assert not np.array_equal(a, c)
+    first, again, other_seed, untrained = (
+        np.concatenate([array.ravel() for array in weights(run).values()]) for run in runs
+    )
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other_seed)
+    assert not np.array_equal(first, untrained)
     env = Model(runs[2]).sb3.get_env().unwrapped
     env.reset()
     assert set(env.dynamics.keys[:, 1] >> 61) == {1}
