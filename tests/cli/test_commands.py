@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+import gridward
 from gridward.envs.registry import TASKS, make_case
 
 
@@ -54,6 +55,13 @@ def test_json_is_alone_on_standard_output(cli, workers):
     assert [agent["name"] for agent in document["agents"]] == ["toy:chatty", "mpc"]
     assert code == 1
     assert "toy:raises failed: KeyError" in errors
+
+
+def test_compare_gives_the_same_figures_as_the_function(cli):
+    options = ("--preset", "small", "--agents", "rule", "--episodes", 3, "--seed", 5)
+    [printed] = json.loads(cli("compare", "repair", *options, "--json")[1])["agents"]
+    results = gridward.compare("repair", "small", agents="rule", episodes=3, seed=5)
+    assert printed["costs"] == results["rule"].costs
 
 
 def test_an_agent_in_the_working_folder_is_found(cli, tmp_path):

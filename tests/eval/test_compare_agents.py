@@ -1,5 +1,7 @@
 import json
 import re
+import shutil
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,8 +10,14 @@ import toy
 
 import gridward
 from gridward import GridwardError
+from gridward.agents import play
+from gridward.agents.stored import shipped_policy
 from gridward.baselines import make_agent
-from gridward.eval import Comparison
+from gridward.envs import GridwardEnv
+from gridward.envs.registry import TASKS
+from gridward.envs.seeds import derive_seed
+from gridward.eval import Comparison, statistics
+from gridward.eval.comparison_report import verdict
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +49,47 @@ def test_the_document_has_the_published_fields(results):
 
 def test_agents_meet_the_same_storms(results):
     assert len({agent.metrics["initial_loss_mw"] for agent in results.agents}) == 1
+
+
+def test_the_episodes_are_those_of_the_evaluation_seeds(results):
+    env = GridwardEnv("repair")
+    rule = make_agent("rule", env.problem)
+    costs = [play(env, rule, derive_seed("evaluation", 3, index)).cost for index in range(20)]
+    assert results["rule"].costs == costs
+
+
+def test_a_difference_is_paired_and_its_verdict_follows_its_interval(results):
+    differences = np.subtract(results["rule"].costs, results["random"].costs)
+    mean, interval = results.difference("rule", "random")
+    assert mean == pytest.approx(results["rule"].cost - results["random"].cost)
+    assert interval == statistics.mean_interval(differences)
+    assert verdict(results, "rule", "random") == "better"
+    assert verdict(results, "random", "rule") == "worse"
+    assert verdict(results, "rule", "rule") == "too close to call"
+
+
+def test_an_agent_is_charged_for_its_planning_its_decisions_and_its_masked_actions(monkeypatch):
+    def advance_clock(seconds):
+        clock.seconds += seconds
+
+    def stubborn(problem):
+        def act(observation, mask):
+            advance_clock(0.002)
+            return int(mask.argmin())
+
+        return SimpleNamespace(reset=lambda seed: advance_clock(0.1), act=act)
+
+    def slow_step(env, action):
+        advance_clock(7.0)
+        return step(env, action)
+
+    clock = SimpleNamespace(seconds=0.0)
+    step = GridwardEnv.step
+    monkeypatch.setattr(time, "perf_counter", lambda: clock.seconds)
+    monkeypatch.setattr(GridwardEnv, "step", slow_step)
+    [result] = gridward.compare("maintenance", weeks=10, agents=[stubborn], episodes=3).agents
+    assert result.ms_per_decision == pytest.approx(100 / 10 + 2)
+    assert result.illegal_actions == 3 * 10
 
 
 def test_costs_depend_on_neither_workers_nor_company_nor_episode_count(results):
@@ -135,3 +184,22 @@ def test_an_interrupted_comparison_resumes_without_playing_anything_twice(tmp_pa
         assert len(begun) == 21
         assert resumed["counted"].costs == results["rule"].costs
         assert resumed["counted"].gap_ci95 == results["rule"].gap_ci95
+
+
+def test_resuming_with_fewer_episodes_reports_only_those(tmp_path, results):
+    request = {"agents": "rule", "seed": 3, "out": tmp_path}
+    gridward.compare("repair", episodes=5, **request)
+    resumed = gridward.compare("repair", episodes=3, resume=True, **request)
+    assert resumed["rule"].costs == results["rule"].costs[:3]
+
+
+def test_resuming_plays_a_retrained_policy_again(tmp_path):
+    policy = shutil.copytree(shipped_policy(TASKS["repair"]).folder, tmp_path / "policy")
+    request = {"agents": {"policy": policy}, "episodes": 2}
+    before = gridward.compare("repair", out=tmp_path / "out", **request)
+    weights = dict(np.load(policy / "policy.npz"))
+    weights["row_head.weight"] *= -1
+    np.savez(policy / "policy.npz", **weights)
+    resumed = gridward.compare("repair", out=tmp_path / "out", resume=True, **request)
+    assert resumed["policy"].costs == gridward.compare("repair", **request)["policy"].costs
+    assert resumed["policy"].costs != before["policy"].costs

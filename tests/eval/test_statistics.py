@@ -1,4 +1,6 @@
 import numpy as np
+import pytest
+from scipy.special import ndtr, ndtri
 
 from gridward.eval import statistics
 
@@ -21,3 +23,21 @@ def test_degenerate_samples_give_no_false_numbers():
     assert statistics.mean_interval([3.0, 3.0, 3.0]) == (3, 3)
     assert statistics.gap([1, 2], [0, 0]) is None
     assert statistics.gap_interval([1, 2, 3], [0, 0, 1]) is None
+
+
+def test_a_skewed_samples_interval_is_efrons_bca():
+    costs = np.random.default_rng(0).lognormal(0, 1.5, 30)
+    means = np.random.default_rng(1).choice(costs, (100_000, 30)).mean(axis=1)
+    deviations = costs - costs.mean()
+    acceleration = (deviations**3).sum() / (6 * (deviations**2).sum() ** 1.5)
+    bias = ndtri((means < costs.mean()).mean())
+    shifted = bias + ndtri([0.025, 0.975])
+    expected = np.quantile(means, ndtr(bias + shifted / (1 - acceleration * shifted)))
+    assert statistics.mean_interval(costs) == pytest.approx(expected, rel=0.02)
+    assert np.quantile(means, [0.025, 0.975]) != pytest.approx(expected, rel=0.05)
+
+
+def test_a_large_samples_interval_is_the_normal_one():
+    costs = np.random.default_rng(0).normal(0, 1, 2001)
+    low, high = statistics.mean_interval(costs)
+    assert high - low == pytest.approx(2 * 1.96 * costs.std() / 2001**0.5, rel=0.05)
