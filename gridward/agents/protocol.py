@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 
 from gridward.envs.actions import Mask
 from gridward.envs.observations import Observation
+from gridward.errors import GridwardError
 
 Kind = Literal[
     "random", "rule", "heuristic", "optimiser", "reference", "bound", "oracle", "learned", "custom"
@@ -106,3 +107,16 @@ class Baseline:
     training: str | None = None
     best: Callable[[Any], bool] | None = None
     revision: int = 0
+
+
+def require_a_plan(baseline: Baseline, agent: Agent) -> None:
+    """Stop a built-in optimiser that has begun its episode without a plan.
+
+    Its actions are then a fallback's, which must not be scored or imitated under its name. Other
+    agents are not asked, since their `report` may expect the episode to be over.
+    """
+    is_optimiser = baseline.kind in ("optimiser", "reference")
+    if is_optimiser and hasattr(agent, "report") and agent.report().get(NO_PLAN):
+        raise GridwardError(
+            f"{baseline.name} found no plan. Give it more time, or a smaller problem."
+        )

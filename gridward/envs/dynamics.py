@@ -43,7 +43,8 @@ class Dynamics(ABC, Generic[P]):
         done: Whether the episode has ended.
         bad_luck: What reward shaping takes off the last step's cost: a shaped env charges that cost
             minus this. A task may fill it with the realised cost minus the expected one, or with
-            the fall in a potential. Its sum over an episode must have mean zero under every policy.
+            the fall in a potential. Its sum over an episode must have the same mean under every
+            policy, which is usually zero.
         illegal: How many masked choices the agent has made in the episode.
         keys: The key from which each episode's random numbers follow. See `seeds.py`.
     """

@@ -12,8 +12,9 @@ class ExpectedCost(gymnasium.Wrapper[Any, Any, Any, Any]):
     """Replaces each realised failure cost by its expectation, to reduce variance.
 
     Every policy keeps its mean return, with far less noise where failures are rare and costly. On
-    a task that does not work out expected costs, this changes nothing. Shaped rewards may draw on
-    hidden state, so they are for training only.
+    some tasks it instead moves costs nearer to the decisions that cause them, and on `preparation`
+    it also leaves out a cost that is the same for every policy. `docs/environments.md` lists them.
+    Shaped rewards may draw on hidden state, so they are for training only.
 
     Args:
         env: Any Gridward env.

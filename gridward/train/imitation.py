@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from gridward.agents.learned import best_slots
-from gridward.agents.protocol import Baseline
+from gridward.agents.protocol import Baseline, require_a_plan
 from gridward.agents.view import PolicyInput, View
 from gridward.envs.observations import Observation
 from gridward.envs.seeds import derive_seed, first_of_batch
@@ -64,6 +64,8 @@ class DaggerCollector:
         self._view: View[Any] = model.view
         self._actor = model.actor
         self._seed = seed
+        self._baseline = teacher
+        self._unchecked_rows: set[int] = set()  # These teachers have yet to make a plan.
         problem = model.case.problem
         if teacher.stateless:
             self._teachers = [teacher.make(problem)] * _BATCH_EPISODES
@@ -105,6 +107,9 @@ class DaggerCollector:
             observation = {name: table[row] for name, table in observations.items()}
             mask = dynamics.actions.sampling_mask(dynamics.mask[row])
             actions.append(teacher.act(observation, mask))
+            if row in self._unchecked_rows:
+                require_a_plan(self._baseline, teacher)
+        self._unchecked_rows.clear()
         return dynamics.actions.as_rows(actions, dynamics.size)
 
     def _samples(self, policy_input: PolicyInput, teacher_actions: np.ndarray) -> Samples:
@@ -119,5 +124,6 @@ class DaggerCollector:
 
     def _reset_teachers(self, rows: np.ndarray) -> None:
         for row in rows:
+            self._unchecked_rows.add(int(row))
             self._teacher_resets += 1
             self._teachers[row].reset(derive_seed("agent", self._seed, self._teacher_resets))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridward.agents.protocol import INFORMED, NO_PLAN, Agent, Baseline
+from gridward.agents.protocol import INFORMED, Agent, Baseline, require_a_plan
 from gridward.baselines.lookup import AgentSource, find_agent
 from gridward.envs.registry import Case
 from gridward.envs.seeds import derive_seed
@@ -155,6 +155,7 @@ class _AgentBatch:
         default_batch = MAX_BATCH if baseline.stateless else _STATEFUL_BATCH
         self._free_agents = _make_agents(case, baseline, batch or default_batch)
         self._agent_of_episode: dict[int, Agent] = {}
+        self._baseline = baseline
         self.size = len(self._free_agents)
         self.progress_label = f"Playing {baseline.name} on {case.task.name}"
 
@@ -164,8 +165,7 @@ class _AgentBatch:
         trial_agent = self._free_agents[0]
         trial_agent.reset(0)
         env.step(trial_agent.act(observation, info["action_mask"]))
-        self._is_optimiser = baseline.kind == "optimiser"
-        self._require_a_plan(trial_agent)
+        require_a_plan(baseline, trial_agent)
 
     def act(self, turn: Turn, after_each_action: Callable[[], None]) -> list[Any]:
         """Choose an action for each of the turn's episodes, as values that JSON can hold."""
@@ -186,16 +186,11 @@ class _AgentBatch:
             mask = None if masks is None else self._action_space.sampling_mask(masks[row])
             action = agent.act(observation, mask)
             if is_first_decision:
-                self._require_a_plan(agent)
+                require_a_plan(self._baseline, agent)
             self._action_space.require_inside(action)
             actions.append(np.asarray(action).tolist())
             after_each_action()
         return actions
-
-    def _require_a_plan(self, agent: Agent) -> None:
-        """Stop an optimiser whose fallback would otherwise be scored under its name."""
-        if self._is_optimiser and hasattr(agent, "report") and agent.report().get(NO_PLAN):
-            raise GridwardError("it found no plan")
 
 
 def _make_agents(case: Case, baseline: Baseline, count: int) -> list[Agent]:
