@@ -4,11 +4,14 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from gridward.baselines.outage.eliminator import Eliminator
 from gridward.baselines.outage.evidence import Evidence, read_evidence
-from gridward.baselines.outage.evolution import run_search
+from gridward.baselines.outage.evolution import run_search, run_sparse_search
 from gridward.baselines.outage.inference import Inference
+from gridward.baselines.outage.local_search import LocalSearch
+from gridward.baselines.outage.prior import sparsity_penalty
 from gridward.envs.observations import Observation
 from gridward.envs.outage.problem import OutageProblem
 
@@ -46,6 +49,12 @@ class OutageAgent(ABC):
         submit = 2 * self._line_count
         return [*toggles, submit]
 
+    def _effective_noise_mw(self, evidence: Evidence, noise_mw: float) -> float:
+        """The stated noise, raised under AC flow, where the DC model's errors add to it."""
+        if self._problem.flow == "ac":
+            return max(noise_mw, evidence.robust_noise_mw())
+        return noise_mw
+
     def _blank_evidence(self) -> Evidence:
         """Evidence of no outage, on which to load compiled code before the agent is timed."""
         return Evidence(
@@ -79,12 +88,37 @@ class MatchingPursuit(OneShotAgent):
 
     def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
         problem = self._problem
-        if problem.flow == "ac":
-            # The DC model's own errors act as further noise.
-            noise_mw = max(noise_mw, evidence.robust_noise_mw())
+        noise_mw = self._effective_noise_mw(evidence, noise_mw)
         # This is the universal threshold: about the most that noise explains for any of the lines.
         threshold = 2 * noise_mw**2 * np.log(len(problem.candidates))
         return evidence.matching_pursuit(np.where(problem.can_trip, threshold, np.inf))
+
+
+class PursueAndCheck(OutageAgent):
+    """Matching pursuit that toggles up to three adjoining lines at once, and checks close calls.
+
+    Each move that it declines is a rival explanation, whose cost gives the odds that it is the
+    true one. A check of one of the move's lines settles them all, so it buys one while the wrong
+    lines that this is expected to save exceed the price.
+    """
+
+    def __init__(self, problem: OutageProblem) -> None:
+        super().__init__(problem)
+        self._search = LocalSearch(problem, sparsity_penalty(problem))
+        self._move_sizes = np.array([len(move) for move in self._search.moves])
+
+    def next_actions(self, seen: Seen) -> list[int]:
+        evidence = read_evidence(self._problem, seen)
+        noise_mw = self._effective_noise_mw(evidence, float(seen["status"]["noise_mw"]))
+        lines = seen["lines"]
+        flags, move_costs = self._search.descend(
+            evidence, noise_mw, lines["flagged"].astype(bool), fixed=lines["checked"].astype(bool)
+        )
+        check_values = self._move_sizes * expit(-move_costs)
+        if check_values.max() > self._problem.check_cost:
+            doubtful_line = self._search.moves[check_values.argmax()][0]
+            return [self._line_count + doubtful_line]
+        return self._submission(flags, seen)
 
 
 class Evolutionary(OneShotAgent):
@@ -97,6 +131,24 @@ class Evolutionary(OneShotAgent):
     def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
         result = run_search(
             self._name, evidence, self._problem.population, self._problem.generations, self._random
+        )
+        self._metrics = {"best_generation": result.generation}
+        return result.flags
+
+
+class SparseEvolutionary(OneShotAgent):
+    """Runs one of `evolution.SEARCHES` with a sparsity penalty, on the lines that can trip."""
+
+    def __init__(self, name: str, problem: OutageProblem) -> None:
+        super().__init__(problem)
+        self._name = name
+        self._penalty = sparsity_penalty(problem)
+
+    def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
+        problem = self._problem
+        penalty_mw2 = 2 * self._effective_noise_mw(evidence, noise_mw) ** 2 * self._penalty
+        result = run_sparse_search(
+            self._name, evidence, penalty_mw2, problem.population, problem.generations, self._random
         )
         self._metrics = {"best_generation": result.generation}
         return result.flags
@@ -116,6 +168,24 @@ class Exact(OneShotAgent):
 
     def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
         return self._eliminator.best(evidence, noise_mw, penalty=np.zeros(self._line_count))
+
+
+class SparseExact(OneShotAgent):
+    """Minimises the squared residual plus a sparsity penalty, over the lines that can trip.
+
+    Its metric `approximate` is 1 if the grid's elimination width is too large for that.
+    """
+
+    def __init__(self, problem: OutageProblem) -> None:
+        super().__init__(problem)
+        self._eliminator = Eliminator(problem.pattern.branch, problem.candidates)
+        self._penalty = sparsity_penalty(problem)
+        self._metrics = {"approximate": not self._eliminator.is_exact}
+        self.choose(self._blank_evidence(), noise_mw=1.0)
+
+    def choose(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
+        noise_mw = self._effective_noise_mw(evidence, noise_mw)
+        return self._eliminator.best(evidence, noise_mw, self._penalty)
 
 
 class Bayes(OutageAgent):

@@ -18,9 +18,9 @@ import numpy as np
 
 from gridward.baselines.outage.eliminator import Eliminator
 from gridward.baselines.outage.evidence import Evidence
+from gridward.baselines.outage.prior import redundancy_matrix, sparsity_penalty
 from gridward.compiled import jit
 from gridward.envs.outage.problem import OutageProblem
-from gridward.grid.dcflow import incidence, ptdf
 from gridward.grid.solvers.laplacian import FROM_BUS, TO_BUS
 
 DRAWS = 4000
@@ -84,18 +84,10 @@ class Inference:
     """
 
     def __init__(self, problem: OutageProblem) -> None:
-        candidates = problem.candidates
-        line_count = len(problem.can_trip)
-        self.eliminator = Eliminator(problem.pattern.branch, candidates)
+        self.eliminator = Eliminator(problem.pattern.branch, problem.candidates)
         self._log_prior = _log_prior_by_size(problem)
-        # det B'(b) / det B is the determinant of this matrix's rows and columns b. Its diagonal is
-        # the share of a transfer between a line's ends that takes other paths.
-        self._redundancy = np.eye(line_count) - ptdf(problem.grid) @ incidence(problem.grid).T
-
-        mean_outages = (problem.min_outages + problem.max_outages) / 2
-        odds = mean_outages / len(candidates) * np.abs(self._redundancy.diagonal()[candidates])
-        self._penalty = np.full(line_count, np.inf)  # minus the log of each line's own odds
-        self._penalty[candidates] = -np.log(odds)
+        self._redundancy = redundancy_matrix(problem.grid)
+        self._penalty = sparsity_penalty(problem)
 
     def most_probable(self, evidence: Evidence, noise_mw: float) -> np.ndarray:
         """Find the best set under independent odds, and climb the true posterior from it.
