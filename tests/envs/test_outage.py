@@ -9,6 +9,7 @@ from oracles import elements, pandapower_case, switch
 from outage_support import cases, squared
 
 from gridward import GridwardError, make_problem
+from gridward.baselines.outage.evidence import read_evidence
 from gridward.envs import ExpectedCost, GridwardEnv
 from gridward.grid import islands, load_grid
 from gridward.grid.ac import AcModel
@@ -41,6 +42,24 @@ def test_the_noise_has_its_stated_size_and_sums_to_zero():
     )
     assert np.abs(noise[:, 0].sum(axis=1)).max() < 0.01
     assert (noise[:, 0] / noise[:, 1]).std() == pytest.approx(np.sqrt(13 / 14), rel=0.03)
+
+
+def test_gain_and_evidence_follow_from_the_residual_and_a_checked_line_is_masked():
+    env = GridwardEnv("outage", noise=0.3)
+    env.reset(seed=1), env.step(3)
+    observation, *_, info = env.step(20 + 7)
+    assert np.flatnonzero(~info["action_mask"].astype(bool)).tolist() == [7, 27]
+    seen = env.problem.decode(observation)
+    evidence, lines = read_evidence(env.problem, seen), seen["lines"]
+    flags, variance = lines["flagged"].astype(bool), seen["status"]["noise_mw"] ** 2
+    toggled = np.array([squared(evidence, each) for each in flags ^ np.eye(20, dtype=bool)])
+    gain = (squared(evidence, flags) - toggled) / (2 * variance)
+    np.testing.assert_allclose(lines["gain"], np.sign(gain) * np.log1p(abs(gain)), atol=1e-3)
+    columns = evidence.matrix()
+    ridge = evidence.residual(flags) @ columns / ((columns**2).sum(axis=0) + variance)
+    np.testing.assert_allclose(lines["evidence"], (flags + ridge).clip(-3, 3), atol=1e-3)
+    misfit = np.log1p(squared(evidence, flags) / 14 / variance)
+    assert seen["status"]["misfit"] == pytest.approx(misfit, abs=1e-3)
 
 
 def test_only_a_check_tells_whether_a_flag_is_right():
