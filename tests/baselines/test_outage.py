@@ -12,6 +12,7 @@ import gridward
 from gridward import GridwardError, make_problem
 from gridward.baselines.outage import elimination_order
 from gridward.baselines.outage.agents import (
+    Bayes,
     Exact,
     MatchingPursuit,
     PursueAndCheck,
@@ -19,7 +20,7 @@ from gridward.baselines.outage.agents import (
     SparseExact,
 )
 from gridward.baselines.outage.eliminator import Eliminator
-from gridward.baselines.outage.evidence import Evidence
+from gridward.baselines.outage.evidence import Evidence, read_evidence
 from gridward.baselines.outage.evolution import SEARCHES, eda, run_search
 from gridward.baselines.outage.inference import Inference
 from gridward.baselines.outage.local_search import LocalSearch
@@ -273,6 +274,31 @@ def test_on_ranked_checks_matter():
         0,
         True,
     )
+
+
+def test_the_genetic_algorithm_mutates_one_flag_a_member_on_average():
+    search = SEARCHES["ga"]((2000, 10), np.random.default_rng(0), 0.0)
+    assert not next(search).any()
+    assert search.send(np.zeros(2000)).sum(axis=1).mean() == pytest.approx(1, abs=0.1)
+
+
+def test_under_ac_flow_the_models_errors_count_as_noise():
+    problem = make_problem("outage", flow="ac")
+    change_mw = np.random.default_rng(0).standard_normal(14)
+    evidence = Evidence(problem.pattern.branch, np.ones(20), change_mw)
+    assert not SparseExact(problem).choose(evidence, noise_mw=0.01).any()
+    assert SparseExact(make_problem("outage")).choose(evidence, noise_mw=0.01).any()
+
+
+def test_without_checks_bayes_submits_the_lines_that_are_more_likely_out_than_in():
+    env = GridwardEnv("outage", "small", noise=0.4, check_cost=100)
+    agent = Bayes(env.problem)
+    for seed in range(20):
+        seen = env.problem.decode(env.reset(seed=seed)[0])
+        evidence, noise_mw = read_evidence(env.problem, seen), float(seen["status"]["noise_mw"])
+        posterior = agent.inference.posterior(evidence, noise_mw, {}, np.random.default_rng(0))
+        agent.reset(0)
+        assert agent.next_actions(seen) == [*np.flatnonzero(posterior.probabilities > 0.5), 22]
 
 
 def test_algorithm_2_reopens_a_stalled_search_after_six_generations():
