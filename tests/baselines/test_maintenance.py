@@ -65,7 +65,9 @@ def test_backward_induction_equals_the_thesiss_recursion(terminal, corrective, w
         ("ranked", {"component": "unit 3", "initial_state": 3, "first_week": 30}),
     ],
 )
-@pytest.mark.parametrize("name", ["run-to-failure", "periodic", "backward-induction"])
+@pytest.mark.parametrize(
+    "name", ["run-to-failure", "periodic", "backward-induction", "control-limit"]
+)
 def test_playing_a_table_costs_what_was_computed(name, preset, parameters):
     problem = make_problem("maintenance", preset, **parameters)
     agent = make_agent(name, problem)
@@ -114,3 +116,30 @@ def test_only_a_terminal_value_makes_late_maintenance_pay():
     )
     assert not plain.actions[-4:, :3].any()
     assert valued.actions[-4:, 1:3].all()
+
+
+@pytest.mark.parametrize(
+    ("preset", "parameters", "gap"),
+    [
+        ("paper", {}, 0.002),
+        ("small", {}, 0.006),
+        ("ranked", {}, 0.003),
+        ("ranked", {"corrective_cost": 20_000}, 0.002),
+        ("ranked", {"corrective_cost": 4000}, 0.004),
+        ("ranked", {"terminal_cost": (0, 2400, 5000, 7000, 12_000)}, 0.008),
+        ("ranked", {"failure_chance": (0, 0, 0), "wear_chance": (0, 0, 0)}, 1e-9),
+        ("ranked", {"grid": "ieee14", "component": "12-13"}, 0),  # Its downtime is free.
+    ],
+)
+def test_the_best_rule_is_near_the_optimum(preset, parameters, gap):
+    problem = make_problem("maintenance", preset, **parameters)
+    optimum, best_rule, rule, periodic = (
+        make_agent(name, problem).expected_costs[0]
+        for name in ("reference", "best-rule", "rule", "periodic")
+    )
+    assert optimum <= best_rule <= min((1 + gap) * optimum, rule, periodic)
+
+
+def test_periodic_maintains_what_is_worn_every_13_weeks():
+    actions = make_agent("periodic", make_problem("maintenance")).actions
+    assert np.argwhere(actions == 1).tolist() == [[w, s] for w in (13, 26, 39) for s in (1, 2)]

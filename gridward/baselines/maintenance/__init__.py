@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from gridward.agents.protocol import Baseline
+from gridward.agents.protocol import Baseline, always
 from gridward.baselines.maintenance.agents import TableAgent, periodic, run_to_failure
+from gridward.baselines.maintenance.control_limit import control_limit
 from gridward.baselines.maintenance.induction import optimal_policy
 
 BASELINES = (
@@ -27,5 +28,13 @@ BASELINES = (
         "The exact optimal policy",
         partial(TableAgent, optimal_policy),
         stateless=True,
+    ),
+    Baseline(
+        "control-limit",
+        "rule",
+        "Renews once wear reaches a limit, while that can still pay",
+        partial(TableAgent, control_limit),
+        stateless=True,
+        best=always,
     ),
 )

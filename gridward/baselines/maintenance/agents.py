@@ -1,4 +1,4 @@
-"""The maintenance rules, and the agent that plays any policy that is given as a table.
+"""The simplest maintenance rules, and the agent that plays any policy that is given as a table.
 
 A policy is an array of flags, by week and state, that say whether to renew the component.
 """
