@@ -1,3 +1,4 @@
+import gymnasium
 import numpy as np
 import pytest
 from batches import play_batch, standard_errors
@@ -95,7 +96,7 @@ def test_backward_induction_equals_a_search_of_all_histories(remembered, paramet
         ("small", {"initial_belief": (0.2, 0.3, 0.5)}),
     ],
 )
-@pytest.mark.parametrize("name", ["periodic", "backward-induction"])
+@pytest.mark.parametrize("name", ["periodic", "backward-induction", "break-even"])
 def test_playing_a_table_costs_what_was_computed(name, preset, parameters):
     problem = make_problem("hardening", preset, **parameters)
     solution = make_agent(name, problem).solution
@@ -138,6 +139,44 @@ def test_ranked_rewards_reading_the_forecast():
         expected_cost("reference", "ranked", months=36, forecast_accuracy=a) for a in (1 / 3, 1)
     )
     assert sharp < 0.98 * blind
+
+
+@pytest.mark.parametrize(
+    ("preset", "parameters", "gap"),
+    [
+        ("paper", {}, 0.0001),
+        ("permanent", {"climate": "cycle"}, 0.0003),
+        ("small", {}, 1e-9),
+        ("small", {"hardening_months": 0, "inspections": False}, 1e-9),
+        ("ranked", {}, 0.0003),
+        ("paper", {"hurricane_rate": 0, "inspection_cost": 500}, 0.005),
+        ("paper", {"hurricane_rate": 0, "wear_speed": 4}, 0.0001),
+        (
+            "small",
+            {"months": 12, "hardening_months": 2, "monthly_rates": [0.5] * 6 + [3] + [0] * 5},
+            0.001,
+        ),
+    ],
+)
+def test_the_best_rule_is_near_the_optimum(preset, parameters, gap):
+    optimum, best_rule, rule = (
+        expected_cost(name, preset, **parameters) for name in ("reference", "best-rule", "rule")
+    )
+    assert (1 - 1e-9) * optimum <= best_rule <= min((1 + gap) * optimum, rule)
+
+
+def test_the_agent_follows_the_forecast_in_the_env():
+    """With a perfect forecast, the best rule hardens in La Niña years and in no others."""
+    env = gymnasium.make("gridward/Hardening-Ranked-v0", forecast_accuracy=1)
+    agent = make_agent("best-rule", env.problem)
+    observation, info = env.reset(seed=0)
+    hardened_by_forecast, done = set(), False
+    while not done:
+        asset = env.problem.decode(observation)["asset"]
+        if asset["month"] == 8:
+            hardened_by_forecast.add((int(asset["forecast"]), bool(asset["hardened"])))
+        observation, _, done, _, info = env.step(agent.act(observation, info["action_mask"]))
+    assert hardened_by_forecast == {(0, False), (1, False), (2, True)}
 
 
 def test_a_short_run_beats_run_to_failure(tmp_path):

@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from gridward.agents.protocol import Baseline
+from gridward.agents.protocol import Baseline, always
 from gridward.baselines.hardening.agents import TableAgent, periodic, run_to_failure
+from gridward.baselines.hardening.break_even import break_even
 from gridward.baselines.hardening.induction import too_large
 
 BASELINES = (
@@ -30,5 +31,14 @@ BASELINES = (
         TableAgent,
         too_large,
         stateless=True,
+    ),
+    Baseline(
+        "break-even",
+        "rule",
+        "Hardens by the forecast and inspects by the belief, once each pays",
+        partial(TableAgent, rule=break_even),
+        too_large,
+        stateless=True,
+        best=always,
     ),
 )

@@ -1,4 +1,4 @@
-"""The hardening rules, and the agent that plays a rule or the optimal policy from a table.
+"""The simplest hardening rules, and the agent that plays a rule or the optimal policy from a table.
 
 Since every agent is a table of decisions by state, backward induction gives its exact expected
 cost.
