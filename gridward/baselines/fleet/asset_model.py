@@ -48,8 +48,8 @@ def build_model(problem: FleetProblem, extra_per_hit: np.ndarray | float = 0.0) 
 
     Args:
         problem: The fleet.
-        extra_per_hit: Dollars to add to the cost of each asset's storm damage. The index policy
-            uses it for overlap costs. A bound must leave it at zero.
+        extra_per_hit: Dollars to add to the cost of each asset's storm damage. The index policies
+            use it for overlap costs. A bound must leave it at zero.
 
     Returns:
         The model of all assets.

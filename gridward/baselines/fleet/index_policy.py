@@ -1,7 +1,7 @@
-"""The fleet's reference agent: an index policy built on the Lagrangian relaxation.
+"""The fleet's index policies, which are built on the Lagrangian relaxation.
 
 The relaxation gives each asset's expected future cost in any state. A job's index is the fall in
-that cost which the job brings, less the job's price. The policy does the jobs in order of their
+that cost which the job brings, less the job's price. A policy does the jobs in order of their
 index while that is positive, and the masks keep it within the real budget and crews.
 """
 
@@ -11,15 +11,16 @@ import numpy as np
 
 from gridward.baselines.fleet.asset_model import build_model, outlook_index
 from gridward.baselines.fleet.job_choice import best_action, legal_jobs
-from gridward.baselines.fleet.relaxation import relax
+from gridward.baselines.fleet.overlap_shares import (
+    shares_under_best_hardening,
+    shares_under_random_hardening,
+)
+from gridward.baselines.fleet.relaxation import Relaxation, relax, relax_by_supergradient
 from gridward.envs.actions import Mask
 from gridward.envs.fleet.problem import HARDEN, INSPECT, MAINTAIN, FleetProblem
-from gridward.envs.fleet.scenario import draw_storms
 from gridward.envs.observations import Observation
 from gridward.hazards.wear import LEVELS
 
-_SAMPLED_STORMS = 3000
-_SAMPLED_HARDENED_SHARE = 1 / 3
 _BISECTION_STEPS = 12
 _CREW_JOBS = slice(INSPECT, None, HARDEN - INSPECT)  # the columns INSPECT and HARDEN
 
@@ -31,6 +32,7 @@ class _Choice(NamedTuple):
     belief: np.ndarray  # the chance of each level, by asset
     maintenance_saving: np.ndarray  # $, by asset and level
     hardening_saving: np.ndarray  # $, by asset
+    information_value: np.ndarray  # $, by asset, of knowing its level even if no work follows
     discount: float  # this round's factor
     crews_left: int
     budget_left: float  # $, not discounted
@@ -55,9 +57,11 @@ class IndexPolicy:
         problem: The problem to play. Its relaxation is solved at once.
     """
 
+    _values_information = False
+
     def __init__(self, problem: FleetProblem) -> None:
         self._problem = problem
-        self._relaxation = relax(problem, build_model(problem, _overlap_per_hit(problem)))
+        self._relaxation = self._relax()
 
     def reset(self, seed: int) -> None:
         """Do nothing, since the policy has no memory."""
@@ -79,11 +83,14 @@ class IndexPolicy:
         asset = np.arange(len(node))
         # The first nodes are certainty of each level, and the last timer is a fresh hardening.
         cost_by_level = wait_cost[asset, :LEVELS, timer]
+        belief = problem.beliefs.chance[node]
+        present_cost = wait_cost[asset, node, timer]
         choice = _Choice(
             legal=legal,
-            belief=problem.beliefs.chance[node],
+            belief=belief,
             maintenance_saving=cost_by_level - cost_by_level[:, :1],
-            hardening_saving=wait_cost[asset, node, timer] - wait_cost[asset, node, -1],
+            hardening_saving=present_cost - wait_cost[asset, node, -1],
+            information_value=present_cost - (belief * cost_by_level).sum(axis=1),
             discount=problem.discounts[round_index],
             crews_left=int(status["crews_left"]),
             budget_left=float(status["budget_left"]),
@@ -93,6 +100,10 @@ class IndexPolicy:
         else:
             lowest_price = self._relaxation.prices.money[round_index, outlook]
         return best_action(self._rank_within_budget(choice, lowest_price).job_index, legal)
+
+    def _relax(self) -> Relaxation:
+        model = build_model(self._problem, shares_under_random_hardening(self._problem))
+        return relax(self._problem, model)
 
     def _rank_within_budget(self, choice: _Choice, money_price: float) -> _Ranking:
         """Rank the jobs, after raising `money_price` by bisection if they would overspend.
@@ -123,6 +134,8 @@ class IndexPolicy:
         index = np.empty(choice.legal.shape)
         index[:, MAINTAIN] = (choice.belief * gain_by_level).sum(axis=1)
         index[:, INSPECT] = index[:, MAINTAIN] - dollar * problem.inspection_cost
+        if self._values_information:
+            index[:, INSPECT] += choice.information_value
         index[:, HARDEN] = choice.hardening_saving - dollar * problem.hardening_cost
         index *= choice.legal
 
@@ -138,24 +151,16 @@ class IndexPolicy:
         return _Ranking(index, spending[:, MAINTAIN].sum() + crew_spending)
 
 
-def _overlap_per_hit(problem: FleetProblem) -> np.ndarray:
-    """Estimate the overlap cost that is saved when hardening spares each asset a hit.
+class ValueOfInformationIndex(IndexPolicy):
+    """The index policy, with an inspection also credited for what it reveals.
 
-    The estimate is a mean over a fixed sample of storms, with a third of the others hardened.
+    An asset that is found sound needs no crew for a while, which `IndexPolicy` does not count.
+    That value rests on the price of crews, so the prices come from the more accurate ascent. The
+    overlap shares are those of the assets that are worth hardening.
     """
-    random = np.random.default_rng(0)
-    storms = draw_storms(problem, random, _SAMPLED_STORMS)
-    hardened = random.random(storms.shape) < _SAMPLED_HARDENED_SHARE
-    damaged = storms > problem.strengths[hardened.astype(int)]
-    saving = np.zeros(storms.shape[1])
-    for asset, strength_needed in enumerate(storms.T):
-        hardening_decides = (strength_needed > problem.strength) & (
-            strength_needed <= problem.hardened_strength
-        )
-        outages = damaged[hardening_decides]
-        if len(outages):
-            this_asset = np.arange(len(saving)) == asset
-            if_hit = problem.overlap_costs(outages | this_asset)
-            if_spared = problem.overlap_costs(outages & ~this_asset)
-            saving[asset] = (if_hit - if_spared).mean()
-    return np.maximum(saving, 0.0)
+
+    _values_information = True
+
+    def _relax(self) -> Relaxation:
+        model = build_model(self._problem, shares_under_best_hardening(self._problem))
+        return relax_by_supergradient(self._problem, model)

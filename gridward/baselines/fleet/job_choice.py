@@ -1,4 +1,4 @@
-"""What the rule and the index policy share: reading the mask, and choosing among scored jobs."""
+"""What the rules and the index policies share: reading the mask, and choosing among scored jobs."""
 
 import numpy as np
 

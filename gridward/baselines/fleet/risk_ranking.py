@@ -4,7 +4,7 @@ import numpy as np
 
 from gridward.baselines.fleet.job_choice import best_action, legal_jobs
 from gridward.envs.actions import Mask
-from gridward.envs.fleet.problem import HARDEN, INSPECT, MAINTAIN, FleetProblem
+from gridward.envs.fleet.problem import HARDEN, INSPECT, JOB_COUNT, MAINTAIN, FleetProblem
 from gridward.envs.observations import Observation
 from gridward.hazards.wear import LEVELS
 
@@ -30,25 +30,43 @@ class RiskRanking:
         """Do nothing, since the rule has no memory."""
 
     def act(self, observation: Observation, mask: Mask) -> int:
-        """Return the legal job that removes most risk for its cost, or the end of the round."""
+        """Return the legal job with the largest net gain, or the end of the round."""
         problem = self._problem
         seen = problem.decode(observation)
-        legal = legal_jobs(np.asarray(mask))
-        rounds_left = int(seen["status"]["rounds_left"])
-        belief = problem.beliefs.chance[seen["assets"]["belief_node"].astype(int)]
-
-        wear_ahead = np.linalg.matrix_power(problem.wear, min(_LOOKAHEAD_ROUNDS, rounds_left))
-        failure_chance = wear_ahead[:LEVELS, LEVELS]  # by present level
-        # Maintenance removes an asset's risk beyond that of a new one. This is by asset and level.
-        removable_risk = np.outer(problem.cost_per_failure, failure_chance - failure_chance[0])
-        maintenance_gain = np.maximum(removable_risk - problem.maintenance_cost, 0)
-
-        year = (problem.rounds - rounds_left) // 2
+        year = (problem.rounds - int(seen["status"]["rounds_left"])) // 2
         storms_covered = self._storms_by_year[year : year + problem.hardening_years].sum()
         hardening_saving = storms_covered * problem.hardening_saving_per_storm
+        gain = job_gains(problem, seen, hardening_saving, _LOOKAHEAD_ROUNDS)
+        return best_action(gain, legal_jobs(np.asarray(mask)))
 
-        gain = np.empty(legal.shape)
-        gain[:, MAINTAIN] = (belief * maintenance_gain).sum(axis=1)
-        gain[:, INSPECT] = gain[:, MAINTAIN] - problem.inspection_cost
-        gain[:, HARDEN] = hardening_saving - problem.hardening_cost
-        return best_action(gain, legal)
+
+def job_gains(
+    problem: FleetProblem,
+    seen: dict[str, np.ndarray],
+    hardening_saving: np.ndarray,
+    lookahead_rounds: int,
+) -> np.ndarray:
+    """Compute the risk that each job removes, less its cost.
+
+    Args:
+        problem: The problem being played.
+        seen: The decoded observation.
+        hardening_saving: The dollars of storm risk that hardening each asset would remove.
+        lookahead_rounds: How far ahead wear failures count.
+
+    Returns:
+        Dollars by asset and job, whether the job is legal or not.
+    """
+    rounds_left = int(seen["status"]["rounds_left"])
+    belief = problem.beliefs.chance[seen["assets"]["belief_node"].astype(int)]
+    wear_ahead = np.linalg.matrix_power(problem.wear, min(lookahead_rounds, rounds_left))
+    failure_chance = wear_ahead[:LEVELS, LEVELS]  # by present level
+    # Maintenance removes an asset's risk beyond that of a new one. This is by asset and level.
+    removable_risk = np.outer(problem.cost_per_failure, failure_chance - failure_chance[0])
+    maintenance_gain = np.maximum(removable_risk - problem.maintenance_cost, 0)
+
+    gain = np.empty((len(belief), JOB_COUNT))
+    gain[:, MAINTAIN] = (belief * maintenance_gain).sum(axis=1)
+    gain[:, INSPECT] = gain[:, MAINTAIN] - problem.inspection_cost
+    gain[:, HARDEN] = hardening_saving - problem.hardening_cost
+    return gain
