@@ -68,7 +68,8 @@ def reproduce(quick: bool, progress: bool) -> Report:
     cycle_columns |= dict.fromkeys(("Thesis's loss", "Our loss"), ".2%")
     return Report(
         "Hardening: Arab (2015), chapter 6, beside ours",
-        "hardening: exact expected discounted costs over 120 months.",
+        "hardening: our figures are expected discounted costs over 120 months, computed by "
+        "backward induction and not by playing episodes. They are exact, except with epsilon.",
         [
             Listing(
                 "Table 6.3, scenario II: a constant hurricane rate ($)",
@@ -81,7 +82,7 @@ def reproduce(quick: bool, progress: bool) -> Report:
                 "Table 6.3, scenario I: the five-year cycle, and the cost of ignoring it ($)",
                 cycle_columns,
                 cycle_rows,
-                "Ignoring means playing scenario II's policy. The thesis does not print its rates; "
+                "Ignoring means keeping scenario II's policy. The thesis does not print its rates; "
                 "ours are NOAA's landfalls by month and by year of the cycle, scaled to the same "
                 "mean. Its losses are worked from its table; its text has 3.6% and 3.4% for cases "
                 "3 and 4, which compare scenario II with scenario I instead.",

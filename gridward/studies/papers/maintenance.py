@@ -49,7 +49,8 @@ def reproduce(quick: bool, progress: bool) -> Report:
     with_terminal_cost = MaintenanceProblem(terminal_cost=(0, 2400, 5000, 7000, 12_000))
     return Report(
         "Weekly maintenance: Arab (2015), chapter 5, beside ours",
-        "maintenance: exact expected costs, with four-week months from week 23.",
+        "maintenance: our figures are exact expected costs, computed by backward induction and not "
+        "by playing episodes, with four-week months from week 23.",
         [
             policy_table("Table 5.1 as published", PUBLISHED_POLICY, first_week=1, note=LEGEND),
             policy_table(

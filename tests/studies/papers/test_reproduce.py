@@ -1,3 +1,5 @@
+from itertools import groupby
+
 import pytest
 
 import gridward
@@ -21,3 +23,25 @@ def test_reproduce_puts_the_thesiss_tables_beside_ours():
     for _, theirs, ours, _, ignoring, *_ in cycle.rows:
         assert ours == pytest.approx(theirs, rel=0.02)
         assert ignoring >= ours - 1e-6
+    # Ignoring the cycle loses something wherever there is a choice, which case 4 lacks.
+    assert [row[-1] > 1e-6 for row in cycle.rows] == [True, True, True, False]
+    for *_, ours, _, ignoring, _, loss in cycle.rows:
+        assert ours * (1 + loss) == pytest.approx(ignoring)
+
+
+def test_our_maintenance_tables_follow_from_the_optimal_policy():
+    tables = {table.title: table for table in gridward.reproduce("maintenance").tables}
+    assert tables["Table 5.1, ours"].rows[1] == ["2", "PM", "NA", "NA"]
+    valued = tables["Table 5.1, ours with a terminal value"].rows[1][1:]
+    assert [action for action, _ in groupby(valued)] == ["PM", "NA", "PM"]
+    for _, _, without_pm, _, with_pm, _, saving in tables[
+        "Table 5.2: expected yearly cost ($)"
+    ].rows:
+        assert with_pm * (1 + saving) == pytest.approx(without_pm)
+    in_service, out = tables["The grid's yearly operating cost ($)"].rows
+    assert in_service[2] < out[2]
+
+
+@pytest.mark.parametrize("task", ["maintenance", "hardening"])
+def test_the_report_says_that_its_figures_are_not_played(task):
+    assert "not by playing episodes" in gridward.reproduce(task).summary
