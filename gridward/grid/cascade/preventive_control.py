@@ -2,7 +2,8 @@
 
 The linear programme is solved by constraint generation with the dual simplex method. It starts
 from cutting nothing, with only a power balance for each island. The flow limit of the worst
-overload is then added and the programme solved again, until no new overload is left.
+overload is then added and the programme solved again, until no new overload is left. The answer is
+then checked by duality. If it is not proven optimal, or the method stalls, HiGHS solves Eq. 1.
 
 The solver's variables are changes of injection at buses, in MW. They come in this order: the load
 shed at each bus (positive), the generation dropped at each bus (negative), and a slack for each
@@ -12,12 +13,20 @@ variable, so each slack has a dummy bus of its own, numbered after the real ones
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from gridward.compiled import jit, kernel
+from gridward.grid.cascade.control_programme import command_by_highs
 from gridward.grid.cascade.simulator import GENERATION, LOAD, GridState, PowerSystem
 from gridward.grid.cascade.telemetry import Measurements
-from gridward.grid.solvers.dual_simplex import Simplex, add_row, allocate, restore_bounds
+from gridward.grid.solvers.dual_simplex import (
+    Simplex,
+    add_row,
+    allocate,
+    is_optimal,
+    restore_bounds,
+)
 from gridward.grid.solvers.laplacian import solve_angles
 
 _MAX_FLOW_LIMITS = 128  # No more are added to one programme.
@@ -34,7 +43,7 @@ class _Variables(NamedTuple):
     control_count: int  # The first so many shed load or drop generation. The rest are slacks.
 
 
-@jit(error_model="numpy")
+@jit()
 def optimal_command(
     system: PowerSystem, model: GridState, measured: Measurements, overload_weight: float
 ) -> np.ndarray:
@@ -42,7 +51,7 @@ def optimal_command(
 
     Args:
         system: The grid.
-        model: A solved state, estimated or true. Only its islands and its factors are used.
+        model: A solved state, estimated or true. Only its topology and its factors are used.
         measured: The present flows, loads and generation.
         overload_weight: The cost of a MW of overload, where a MW of load shed costs 1.
 
@@ -50,7 +59,33 @@ def optimal_command(
         The share to cut at each bus, in the rows `LOAD` and `GENERATION`.
 
     Raises:
-        RuntimeError: If the simplex method stalls.
+        RuntimeError: If HiGHS is needed, and finds no optimum either.
+    """
+    command, is_proven = command_by_simplex(system, model, measured, overload_weight)
+    if is_proven:
+        return command
+    return _call_highs(system, model, measured, overload_weight)
+
+
+@jit()
+def _call_highs(
+    system: PowerSystem, model: GridState, measured: Measurements, overload_weight: float
+) -> np.ndarray:
+    """Leave compiled code for one call, so that a compiled cascade can go on afterwards."""
+    with numba.objmode(command="float64[:, ::1]"):
+        command = command_by_highs(system, model, measured, overload_weight)
+    return command  # noqa: RET504, as numba allows no return inside the block.
+
+
+@jit(error_model="numpy")
+def command_by_simplex(
+    system: PowerSystem, model: GridState, measured: Measurements, overload_weight: float
+) -> tuple[np.ndarray, bool]:
+    """Try to find `optimal_command` by the dual simplex method.
+
+    Returns:
+        A command, and whether it is proven optimal. If all `_MAX_FLOW_LIMITS` were needed, the
+        proof is for the programme with those limits only.
     """
     pattern = system.pattern
     bus_count = len(measured.reach)
@@ -66,6 +101,7 @@ def optimal_command(
         coefficient[:bus_count] = model.island == island
         add_row(lp, row, variables.bus, coefficient, 0.0, 0.0)
 
+    rows = len(islands)
     angle_change = np.zeros(bus_count)
     has_limit = np.zeros((branch_count, 2), np.bool_)  # On backward and on forward flow.
     for limit in range(max_limits):
@@ -83,12 +119,12 @@ def optimal_command(
         solve_angles(pattern, model.factor_pivot, model.factor_entry, coefficient[:bus_count])
         coefficient[bus_count + limit] = -1.0  # The slack is subtracted from the flow.
 
-        row = len(islands) + limit
-        add_row(lp, row, variables.bus, coefficient, abs(flow_mw), system.rating_mw[branch])
+        add_row(lp, rows, variables.bus, coefficient, abs(flow_mw), system.rating_mw[branch])
         # The opposite direction gets a limit and a slack of its own, if it comes to need them.
-        lp.low[len(variables.bus) + row] = -np.inf
-        if not restore_bounds(lp, row + 1):
-            raise RuntimeError("The simplex method stalled on the preventive-control programme.")
+        lp.low[len(variables.bus) + rows] = -np.inf
+        rows += 1
+        if not restore_bounds(lp, rows):
+            return np.zeros((2, bus_count)), False
 
         # The changes of injection are summed by bus, and the solver turns them into angles.
         angle_change[:] = 0.0
@@ -96,7 +132,8 @@ def optimal_command(
             angle_change[variables.bus[variable]] += lp.value[variable]
         solve_angles(pattern, model.factor_pivot, model.factor_entry, angle_change)
 
-    return _read_command(lp, variables, bus_count)
+    _make_bounds_finite(lp, variables, len(islands), rows)
+    return _read_command(lp, variables, bus_count), is_optimal(lp, rows)
 
 
 @jit()
@@ -130,6 +167,24 @@ def _set_bounds_and_costs(
         else:
             lp.high[variable] = np.inf
             lp.reduced_cost[variable] = overload_weight
+        lp.cost[variable] = lp.reduced_cost[variable]
+
+
+@kernel
+def _make_bounds_finite(lp: Simplex, variables: _Variables, balance_rows: int, rows: int) -> None:
+    """Replace the infinite bounds of the flow limits and their slacks by ones that no optimum meets.
+
+    The duality gap multiplies each price by the distance to a bound, so with an infinite bound the
+    least rounding error in a price would fail the proof.
+    """
+    variable_count = len(variables.bus)
+    for row in range(balance_rows, rows):
+        max_flow_mw = abs(lp.constraint[row, variable_count])
+        for variable in range(variables.control_count):
+            range_mw = lp.high[variable] - lp.low[variable]
+            max_flow_mw += abs(lp.constraint[row, variable]) * range_mw
+        lp.high[variables.control_count + row - balance_rows] = max_flow_mw
+        lp.low[variable_count + row] = -2 * max_flow_mw  # The row is the flow less the slack.
 
 
 @kernel
