@@ -110,7 +110,10 @@ class CascadeDynamics(Dynamics[CascadeProblem]):
         """The figures of finished cascades, which `docs/tasks/cascade.md` lists."""
         episodes = [self.episodes[row] for row in rows]
         islands = [count_islands(episode.state, episode.reach) for episode in episodes]
+        # Load is never restored, so what is lost before the first command is lost for good.
+        first_served_mw = np.array([episode.history[0].served_mw for episode in episodes])
         return {
+            "unavoidable_cost": self.problem.demand_mw - first_served_mw,
             "served_share": 1 - self.cost[rows] / self.problem.demand_mw,
             "shed_mw": np.array([episode.shed_mw for episode in episodes]),
             "trips": np.array([episode.tripped.sum() for episode in episodes]),
