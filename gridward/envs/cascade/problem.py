@@ -39,7 +39,22 @@ class CascadeProblem(CascadingProblem):
         "ranked": {"budget": 45},
     }
 
-    _read_network = field_validator("network", mode="before")(pairs)
+    @field_validator("network", mode="before")
+    @classmethod
+    def _read_network(cls, value: Any) -> Any:
+        """Freeze a mapping. Of a value that fits no choice, pydantic would name only the first."""
+        network = pairs(value)
+        if isinstance(network, str):
+            is_valid = network == "designed" or network in LINK_KINDS
+        else:
+            is_valid = isinstance(network, list | tuple) and all(map(_is_named_link, network))
+        if not is_valid:
+            kinds = ", ".join(map(repr, LINK_KINDS))
+            raise ValueError(
+                f"must be 'designed', a kind of link ({kinds}), or a mapping from branch names to "
+                f"kinds of link, such as {{'49-50': 'microwave'}}, not {value!r}"
+            )
+        return network
 
     @model_validator(mode="after")
     def _check_link_names(self) -> Self:
@@ -134,3 +149,11 @@ class CascadeProblem(CascadingProblem):
             "lines": Table(len(self.grid.branches), lines),
             "status": Table(None, status),
         }
+
+
+def _is_named_link(item: Any) -> bool:
+    """Whether an item of `network` is a pair of a name and a kind of link."""
+    match item:
+        case [str(), str(kind)]:
+            return kind in LINK_KINDS
+    return False
