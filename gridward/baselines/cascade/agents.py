@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from gridward.baselines.cascade.interface import command_to_action, read_measurements
 from gridward.envs.cascade.dynamics import action_to_command
 from gridward.envs.cascade.problem import CascadeProblem
 from gridward.envs.cascade.scenario import Scenario
@@ -18,7 +19,6 @@ from gridward.grid.cascade.simulator import (
     fail_buses,
     run_relays,
 )
-from gridward.grid.cascade.telemetry import Measurements
 
 # The local rule cuts this many MW per MW of overload. Of 1, 1.25, 1.5, 2 and 3, it did best on
 # 118 buses.
@@ -56,7 +56,7 @@ class LocalShedding:
     def act(self, observation: Observation, mask: object) -> np.ndarray:
         """Return the cuts for all the overloads in sight."""
         system = self._problem.system
-        measured = _read_measurements(self._problem, observation)
+        measured = read_measurements(self._problem, observation)
         flow_mw = np.abs(measured.flow_mw)
         excess_mw = flow_mw - system.rating_mw
         overloaded = np.flatnonzero(flow_mw > PICKUP_RATIO * system.rating_mw)
@@ -75,7 +75,7 @@ class LocalShedding:
             needed_mw = _LOCAL_GAIN * excess_mw[line]
             _cut_nearest(receiving, downstream, needed_mw, available_mw[LOAD], cut_mw[LOAD])
             _cut_nearest(sending, upstream, needed_mw, available_mw[GENERATION], cut_mw[GENERATION])
-        return _command_to_action(cut_mw / np.maximum(available_mw, 1e-9))
+        return command_to_action(cut_mw / np.maximum(available_mw, 1e-9))
 
 
 class EstimatedTopologyLP:
@@ -96,12 +96,12 @@ class EstimatedTopologyLP:
     def act(self, observation: Observation, mask: object) -> np.ndarray:
         """Update the estimate, and return the command that is optimal on it."""
         system = self._problem.system
-        measured = _read_measurements(self._problem, observation)
+        measured = read_measurements(self._problem, observation)
         update_estimate(system, self.estimate, measured, self._is_first_period)
         self._is_first_period = False
         command = optimal_command(system, self.estimate, measured, self._problem.overload_weight)
         apply_command(system, self.estimate, measured.reach, command)
-        return _command_to_action(command)
+        return command_to_action(command)
 
 
 class TrueTopologyLP:
@@ -123,34 +123,13 @@ class TrueTopologyLP:
     def act(self, observation: Observation, mask: object) -> np.ndarray:
         """Return the optimal command, and simulate the period that follows it."""
         problem = self._problem
-        measured = _read_measurements(problem, observation)
+        measured = read_measurements(problem, observation)
         command = optimal_command(problem.system, self._state, measured, problem.overload_weight)
-        action = _command_to_action(command)
+        action = command_to_action(command)
         # The env gets the command in single precision, so the copy must too, to stay in step.
         apply_command(problem.system, self._state, measured.reach, action_to_command(action))
         run_relays(problem.system, self._state, problem.period_s)
         return action
-
-
-def _read_measurements(problem: CascadeProblem, observation: Observation) -> Measurements:
-    tables = problem.decode(observation)
-    buses = tables["buses"]
-    lines = tables["lines"]
-    # Copies are contiguous, as the simulator's own arrays are, so nothing is compiled twice.
-    return Measurements(
-        reach=buses["reach"] > 0,
-        failed=buses["failed"] > 0,
-        generation_mw=buses["generation_mw"].copy(),
-        load_mw=buses["load_mw"].copy(),
-        angle_rad=buses["angle_rad"].copy(),
-        seen=lines["seen"] > 0,
-        out=lines["out"] > 0,
-        flow_mw=lines["flow_mw"].copy(),
-    )
-
-
-def _command_to_action(command: np.ndarray) -> np.ndarray:
-    return command.ravel().astype(np.float32)
 
 
 def _cut_nearest(
