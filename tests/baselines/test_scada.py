@@ -1,14 +1,19 @@
+import networkx as nx
 import numpy as np
 import pandapower.networks
 import pytest
-from scada_support import PAPER
+from scada_support import PAPER, SMALL
 
 import gridward
 from gridward.agents.play import play
 from gridward.baselines.lookup import make_agent
 from gridward.baselines.scada import DESIGNERS
 from gridward.baselines.scada.relaxation import solve_relaxation
+from gridward.baselines.scada.trunk import loop_gains_mw
 from gridward.envs import GridwardEnv
+from gridward.grid.cascade.closed_loop import run_cascades
+from gridward.grid.cascade.graphs import is_connected
+from gridward.grid.cascade.telemetry import CARRIER, MICROWAVE
 from gridward.grid.solvers.highs import Programme
 
 
@@ -51,3 +56,59 @@ def test_every_design_is_legal_and_the_search_beats_the_rule():
         assert agent.illegal_actions == 0
         assert agent.metrics["spent"] <= 45
     assert results["random"].cost > results["betweenness"].cost > results["search"].cost
+    assert results["trunk-and-loops"].cost < 0.97 * results["betweenness"].cost
+
+
+def test_on_small_the_search_improves_on_its_starts_until_it_equals_microwave_everywhere():
+    cascades = SMALL.draw_contingencies(np.random.default_rng(1), 200)
+
+    def cost(links):
+        outcomes = run_cascades(SMALL.system, SMALL.routes, links, SMALL.control(), cascades)
+        return outcomes["lost_mw"].mean()
+
+    costs = {name: cost(designer.design(SMALL)) for name, designer in DESIGNERS.items()}
+    assert costs["search"] < 0.95 * min(costs["milp"], costs["betweenness"], costs["cmst-optimal"])
+    assert costs["search"] == pytest.approx(cost(np.full(11, MICROWAVE)))
+    assert costs["trunk-and-loops"] == pytest.approx(costs["search"])
+
+
+def test_a_loops_gain_is_the_power_that_it_keeps_in_reach_over_all_single_failures():
+    problem = gridward.make_problem("scada", grid="ieee30", budget=10.5)
+    routes, power_mw = problem.routes, problem.system.load_mw + problem.system.generation_mw
+    links = DESIGNERS["cmst-optimal"].design(problem)
+
+    def in_reach_mw(links):
+        total = 0.0
+        for failed in range(30):
+            graph = nx.empty_graph(30)
+            for ends, kind in zip(routes.ends.tolist(), links, strict=True):
+                if kind == MICROWAVE or (kind == CARRIER and failed not in ends):
+                    graph.add_edge(*ends)
+            reached = nx.node_connected_component(graph, routes.centre) - {failed}
+            total += power_mw[list(reached)].sum()
+        return total
+
+    extended = np.maximum(links, CARRIER * np.eye(len(links), dtype=int))
+    expected = np.array([in_reach_mw(each) for each in extended]) - in_reach_mw(links)
+    assert expected.any()
+    assert loop_gains_mw(routes, links, power_mw) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{"budget": 35.1}, {"budget": 200}, {"microwave_cost": 5}, {"grid": "ieee57"}],
+)
+def test_the_best_rule_designs_a_connected_network_within_any_budget(setting):
+    problem = gridward.make_problem("scada", **setting)
+    links = make_agent("best-rule", problem).links
+    assert np.array_equal(links, DESIGNERS["trunk-and-loops"].design(problem))
+    assert is_connected(problem.routes, links)
+    assert problem.design.is_affordable(links)
+
+
+def test_the_trunk_takes_half_the_spare_budget_and_begins_at_the_centre():
+    links = DESIGNERS["trunk-and-loops"].design(PAPER)
+    assert np.bincount(links).tolist() == [54, 117, 8]  # A tree, 8 upgrades and 8 loops.
+    trunk = nx.Graph(PAPER.routes.ends[links == MICROWAVE].tolist())
+    assert nx.is_connected(trunk)
+    assert PAPER.routes.centre in trunk

@@ -6,21 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridward.agents.protocol import Baseline, Kind, no_obstacle
+from gridward.agents.protocol import Baseline, Kind, always, no_obstacle
 from gridward.baselines.scada.agents import NetworkBuilder
 from gridward.baselines.scada.methods import by_betweenness, constrained_tree, linear_optimum
 from gridward.baselines.scada.relaxation import rounded_relaxation
 from gridward.baselines.scada.search import local_search, search_obstacle
+from gridward.baselines.scada.trunk import trunk_and_loops, trunk_obstacle
 from gridward.envs.scada.problem import ScadaProblem
 
 
 class Designer(NamedTuple):
-    """A way to design a network. `kind`, `summary` and `obstacle` are as in `Baseline`."""
+    """A way to design a network. The fields other than `design` are as in `Baseline`."""
 
     kind: Kind
     summary: str
     design: Callable[[ScadaProblem], np.ndarray]  # It returns the kind of link on each route.
     obstacle: Callable[[ScadaProblem], str | None] = no_obstacle
+    best: Callable[[ScadaProblem], bool] | None = None
 
 
 DESIGNERS = {
@@ -36,6 +38,13 @@ DESIGNERS = {
     "search": Designer(
         "reference", "Local search on simulated cascades", local_search, search_obstacle
     ),
+    "trunk-and-loops": Designer(
+        "rule",
+        "A microwave trunk, and carrier loops against single bus failures",
+        trunk_and_loops,
+        trunk_obstacle,
+        best=always,
+    ),
 }
 
 BASELINES = tuple(
@@ -46,6 +55,7 @@ BASELINES = tuple(
         partial(NetworkBuilder, designer.design),
         designer.obstacle,
         stateless=True,
+        best=designer.best,
     )
     for name, designer in DESIGNERS.items()
 )
