@@ -4,6 +4,9 @@ import pandapower.networks
 import pytest
 
 import gridward
+from gridward.agents import play
+from gridward.baselines import make_agent
+from gridward.grid import islands
 
 
 def test_the_centre_neither_sees_nor_commands_what_it_cannot_reach():
@@ -28,6 +31,36 @@ def test_after_the_last_period_the_cascade_runs_its_course():
     np.testing.assert_allclose(short, long)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_unavoidable_cost_is_what_the_failures_cut_off_whatever_the_agent(seed):
+    env = gymnasium.make("gridward/Cascade-v0")
+    problem = env.problem
+    names = ("random", "do-nothing", "rule", "best-rule", "reference", "best-optimiser")
+    episodes = [play(env, make_agent(name, problem), seed) for name in names]
+    failed, branches = env.dynamics.scenario(0).failed, problem.grid.branches
+    island = islands(problem.grid, failed[branches.from_bus] | failed[branches.to_bus])
+    supply, demand = (
+        np.bincount(island, mw * ~failed)
+        for mw in (problem.system.generation_mw, problem.system.load_mw)
+    )
+    (floor,) = {episode.metrics["unavoidable_cost"] for episode in episodes}
+    assert floor == pytest.approx(4242 - np.minimum(supply, demand).sum())
+    assert floor <= min(episode.cost for episode in episodes)
+
+
+def test_the_metrics_tell_shedding_from_tripping():
+    env = gymnasium.make("gridward/Cascade-v0", network="microwave")
+    controlled = play(env, make_agent("lp", env.problem), 0)
+    figures = controlled.metrics
+    assert figures["shed_mw"] == pytest.approx(controlled.cost - figures["unavoidable_cost"])
+    assert (figures["trips"], figures["duration_s"], figures["in_view"]) == (0, 0, 1)
+    unchecked = play(env, make_agent("do-nothing", env.problem), 0)
+    assert unchecked.metrics["shed_mw"] == pytest.approx(0, abs=1e-6)
+    assert unchecked.metrics["trips"] > 0
+    assert 80 * (unchecked.decisions - 1) < unchecked.metrics["duration_s"]
+    assert unchecked.metrics["duration_s"] <= 80 * unchecked.decisions
+
+
 @pytest.mark.parametrize("task", ["cascade", "scada"])
 def test_another_grid_gets_its_own_centre_and_budget(task):
     grid = pandapower.networks.case39()
@@ -45,6 +78,9 @@ def test_another_grid_gets_its_own_centre_and_budget(task):
         ({"rating_scale": 100}, "overloads a line"),
         ({"centre": 500}, "500"),
         ({"network": {"1-118": "carrier"}}, "1-118"),
+        ({"network": "x"}, "'designed'.*'none', 'carrier', 'microwave'.*mapping.*not 'x'"),
+        ({"network": {"49-50": "fibre"}}, "'none', 'carrier', 'microwave'.*fibre"),
+        ({"network": 3}, "'none', 'carrier', 'microwave'.*not 3"),
         ({"microwave_cost": 0.2}, "cost more than carrier"),
     ],
 )

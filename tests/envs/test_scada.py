@@ -5,6 +5,8 @@ from scada_support import SMALL, connected_networks
 
 import gridward
 from gridward.envs import ExpectedCost, ReliabilityReward
+from gridward.envs.scada.dynamics import summarise_outcomes
+from gridward.grid.cascade.closed_loop import OUTCOME
 
 
 def test_masks_allow_exactly_the_links_of_some_affordable_connected_network():
@@ -40,3 +42,28 @@ def test_wrapped_returns_are_the_cost_and_the_reliability(wrapper):
 def test_the_reliability_reward_is_refused_on_another_task():
     with pytest.raises(gridward.GridwardError, match="scada"):
         ReliabilityReward(gymnasium.make("gridward/Cascade-Small-v0"))
+
+
+def test_the_metrics_pool_islands_and_decisions_over_the_cascades():
+    outcomes = np.zeros(2, OUTCOME)
+    outcomes["lost_mw"] = [0, SMALL.demand_mw / 2]
+    outcomes["trips"] = [0, 3]
+    outcomes["decisions"] = [1, 4]
+    outcomes["islands"] = [1, 7]
+    outcomes["valuable_islands"] = [1, 3]
+    outcomes["observable_islands"] = [1, 1]
+    outcomes["scored_islands"] = [1, 9]
+    outcomes["identified_islands"] = [1, 6]
+    outcomes["misses"] = [0, 10]
+    outcomes["false_alarms"] = [0, 1]
+    assert summarise_outcomes(SMALL, outcomes) == pytest.approx(
+        {
+            "served_share": 0.75,
+            "trips": 1.5,
+            "valuable_share": 0.5,
+            "observable_share": 0.25,
+            "island_accuracy": 0.7,
+            "misses": 2,
+            "false_alarms": 0.2,
+        }
+    )

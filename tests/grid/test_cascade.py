@@ -6,9 +6,12 @@ from scipy.optimize import linprog
 
 from gridward import make_problem
 from gridward.grid import islands, ptdf
+from gridward.grid.cascade import preventive_control
+from gridward.grid.cascade.control_programme import command_by_highs
 from gridward.grid.cascade.estimator import initial_estimate, score_estimate, update_estimate
-from gridward.grid.cascade.preventive_control import optimal_command
+from gridward.grid.cascade.preventive_control import command_by_simplex, optimal_command
 from gridward.grid.cascade.simulator import (
+    GridState,
     apply_command,
     count_overloads,
     fail_buses,
@@ -22,6 +25,7 @@ from gridward.grid.cascade.telemetry import (
     count_islands,
     measure,
 )
+from gridward.grid.solvers.dual_simplex import restore_bounds
 from tests.support import oracles
 
 PAPER = make_problem("cascade")
@@ -111,6 +115,14 @@ def test_islands_are_counted_as_the_paper_defines_them():
     assert count_islands(state, ~flagged(86, 87)) == (3, 2, 1)
 
 
+def objective(state, measured, command, weight):
+    """Eq. 1's objective, from the simulator's response to the command."""
+    after = GridState(*(array.copy() for array in state))
+    apply_command(SYSTEM, after, measured.reach, command)
+    overload_mw = (np.abs(after.flow_mw) - SYSTEM.rating_mw).clip(0) @ measured.seen
+    return state.load_mw.sum() - after.load_mw.sum() + weight * overload_mw
+
+
 @settings(max_examples=40)
 @given(seeds, st.sampled_from([0.5, 3.0, 100.0]), st.sampled_from([0, 100, 250]))
 def test_relief_is_the_optimum_of_equation_1(seed, weight, seconds):
@@ -136,10 +148,57 @@ def test_relief_is_the_optimum_of_equation_1(seed, weight, seconds):
             for mw in np.r_[measured.load_mw, measured.generation_mw, np.full(len(flow), np.inf)]
         ],
     )
-    before = state.load_mw.sum()
-    apply_command(SYSTEM, state, measured.reach, optimal_command(SYSTEM, state, measured, weight))
-    left = (np.abs(state.flow_mw) - SYSTEM.rating_mw).clip(0) @ measured.seen
-    assert before - state.load_mw.sum() + weight * left == pytest.approx(best.fun, abs=0.05)
+    by_simplex, is_proven = command_by_simplex(SYSTEM, state, measured, weight)
+    assert is_proven
+    for command in (by_simplex, command_by_highs(SYSTEM, state, measured, weight)):
+        assert objective(state, measured, command, weight) == pytest.approx(best.fun, abs=0.05)
+
+
+def fully_seen(seed):
+    state, phase = event(seed)
+    return state, measure(SYSTEM, PAPER.routes, np.full(179, MICROWAVE), state, phase)
+
+
+def with_wrong_prices(lp, rows):
+    """Ends at a point that is feasible but not optimal."""
+    lp.reduced_cost[:] *= np.random.default_rng(0).uniform(0.1, 10, len(lp.reduced_cost))
+    return restore_bounds(lp, rows)
+
+
+def with_a_wrong_tableau(lp, rows):
+    """Overrates the relief of each cut, and so leaves an overload that it does not pay for."""
+    lp.tableau[rows - 1] *= 2
+    return restore_bounds(lp, rows)
+
+
+def stalling(lp, rows):
+    return False
+
+
+@pytest.mark.parametrize("faulty", [with_wrong_prices, with_a_wrong_tableau, stalling])
+def test_a_wrong_answer_of_the_simplex_method_is_caught_and_replaced(faulty, monkeypatch):
+    state, measured = fully_seen(1)
+    best = objective(state, measured, optimal_command(SYSTEM, state, measured, 100.0), 100.0)
+    # Compiled code does not see a patch, so the two callers run as plain Python.
+    simplex, checked = (getattr(f, "py_func", f) for f in (command_by_simplex, optimal_command))
+    monkeypatch.setattr(preventive_control, "restore_bounds", faulty)
+    monkeypatch.setattr(preventive_control, "command_by_simplex", simplex)
+    wrong, is_proven = simplex(SYSTEM, state, measured, 100.0)
+    assert objective(state, measured, wrong, 100.0) > best + 1
+    assert not is_proven
+    replaced = checked(SYSTEM, state, measured, 100.0)
+    assert objective(state, measured, replaced, 100.0) == pytest.approx(best, abs=0.05)
+
+
+def test_compiled_code_hands_an_unproven_programme_to_highs():
+    state, measured = fully_seen(1)
+    ruined = state._replace(factor_pivot=np.full(118, np.nan))  # HiGHS does not use the factors.
+    assert not command_by_simplex(SYSTEM, ruined, measured, 100.0)[1]
+    sound, replaced = (
+        objective(state, measured, optimal_command(SYSTEM, model, measured, 100.0), 100.0)
+        for model in (state, ruined)
+    )
+    assert replaced == pytest.approx(sound, abs=0.05)
 
 
 def blind_to(*buses):

@@ -1,4 +1,4 @@
-"""Eq. 1 stated in full for HiGHS, which solves it when the simplex method's answer is not proven."""
+"""Eq. 1 stated in full for HiGHS, which solves it if the simplex method's answer is not proven."""
 
 import numpy as np
 

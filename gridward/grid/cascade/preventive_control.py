@@ -172,7 +172,7 @@ def _set_bounds_and_costs(
 
 @kernel
 def _make_bounds_finite(lp: Simplex, variables: _Variables, balance_rows: int, rows: int) -> None:
-    """Replace the infinite bounds of the flow limits and their slacks by ones that no optimum meets.
+    """Give the flow limits and their slacks finite bounds that cut off no optimum.
 
     The duality gap multiplies each price by the distance to a bound, so with an infinite bound the
     least rounding error in a price would fail the proof.
