@@ -42,7 +42,8 @@ class PreparationView(View[PreparationProblem]):
         jobs = seen["jobs"]
         status = seen["status"]
         episodes = np.arange(len(mask))
-        job = status["job"].astype(int)
+        # An episode's final observation counts past the last job, and still shows that job.
+        job = status["job"].astype(int).clip(max=problem.jobs - 1)
         crews = problem.crews_for(jobs["part"])
         is_later = np.arange(problem.jobs) > job[:, None]
         hours = status["hour"].astype(int)[:, None] + _HOURS_AHEAD
