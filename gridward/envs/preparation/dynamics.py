@@ -160,7 +160,8 @@ class PreparationDynamics(Dynamics[PreparationProblem]):
         booked_cost = float(self.cost[row])
         hired_cost = problem.premium * episode.wages[episode.worked & ~episode.booked].sum()
         crew_cost = booked_cost + hired_cost
-        self.cost[row] = crew_cost + summary.pop("extra_cost")
+        operating_cost = summary.pop("extra_cost")
+        self.cost[row] = crew_cost + operating_cost
         self.done[row] = True
         # A shaped reward leaves out both of these charges. It has charged the hiring job by job,
         # and no booking changes the operating cost.
@@ -168,6 +169,7 @@ class PreparationDynamics(Dynamics[PreparationProblem]):
         episode.metrics = summary | {
             "booked_cost": booked_cost,
             "hired_cost": hired_cost,
+            "unavoidable_cost": operating_cost,
             "total_cost": crew_cost + summary["lost_load_cost"] + summary["generation_cost"],
             "peak_booked_crews": float((episode.crews @ episode.booked).max()),
         }
