@@ -7,15 +7,21 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
+from gridward.agents.protocol import NO_PLAN
+from gridward.baselines.preparation.blocks import best_blocks
 from gridward.baselines.preparation.programme import best_bookings
 from gridward.baselines.preparation.reduction import reduce_scenarios
 from gridward.envs.common.damaged_dispatch import DamagedDispatch
 from gridward.envs.observations import Observation
 from gridward.envs.preparation.problem import BLOCK_HOURS, FIRST_SKIP, NEXT_JOB, PreparationProblem
+from gridward.envs.preparation.recourse import deadlines
 from gridward.envs.preparation.scenario import Forecast, Scenario, repair_hours, weibull_survival
+from gridward.grid.solvers.highs import Outcome
 
-_TARGET_GAP = 0.005  # The optimisers stop at this relative gap, except for the bound.
+_TARGET_GAP = 0.005  # The optimisers of the thesis stop at this relative gap.
 _GAP_TOLERANCE = 1e-6
+_BLOCK_STORMS = 1000  # `BlockStochastic` plans on this many storms.
+_BLOCK_GAP = 0.001  # Its programme is small enough to solve more closely.
 
 
 class BookingAgent(ABC):
@@ -56,7 +62,7 @@ class BookingAgent(ABC):
         return _next_action(self._bookings[job, hour:].tolist(), mask)
 
     def report(self) -> dict[str, float]:
-        """The solver's remaining gap, and whether its time ran out. A rule reports nothing."""
+        """`no_plan`, or the solver's gap and whether its time ran out. A rule reports nothing."""
         return self._report
 
     def _read_forecast(self, tables: dict[str, np.ndarray]) -> Forecast:
@@ -77,14 +83,21 @@ class BookingAgent(ABC):
         bookings, outcome = best_bookings(
             self._problem, self._dispatch, parts, storms, chances, gap
         )
-        remaining_gap = 1.0
-        if outcome.x is not None:
-            remaining_gap = (outcome.objective - outcome.bound) / max(outcome.objective, 1.0)
-        self._report = {
-            "remaining_gap": max(remaining_gap, 0.0),
-            "hit_time_limit": remaining_gap > gap + _GAP_TOLERANCE,
-        }
+        self._report = _solver_figures(outcome, gap)
         return bookings
+
+
+def _solver_figures(outcome: Outcome, gap: float) -> dict[str, float]:
+    """What an optimiser reports of a solve that was to stop at the relative `gap`."""
+    if outcome.x is None:
+        return {NO_PLAN: 1.0}
+    # No wages are negative, so 0 is a bound even if the solver has not yet proved one.
+    remaining_gap = (outcome.objective - max(outcome.bound, 0.0)) / max(outcome.objective, 1.0)
+    return {
+        NO_PLAN: 0.0,
+        "remaining_gap": max(remaining_gap, 0.0),
+        "hit_time_limit": remaining_gap > gap + _GAP_TOLERANCE,
+    }
 
 
 def _next_action(wanted: list[bool], mask: np.ndarray) -> int:
@@ -98,6 +111,12 @@ def _next_action(wanted: list[bool], mask: np.ndarray) -> int:
         if mask[action] and wanted[:hours] == [book_now] * hours:
             return action
     return NEXT_JOB
+
+
+def _sample_storms(problem: PreparationProblem, forecast: Forecast, count: int) -> np.ndarray:
+    """A fixed Latin-hypercube sample of repair times, as storms by exposed parts."""
+    draws = qmc.LatinHypercube(len(forecast.parts), rng=0).random(count)
+    return repair_hours(problem, forecast, draws)
 
 
 class Newsvendor(BookingAgent):
@@ -153,8 +172,7 @@ class Stochastic(BookingAgent):
             The repair times as storms by exposed parts, and the probability of each storm.
         """
         problem = self._problem
-        draws = qmc.LatinHypercube(len(forecast.parts), rng=0).random(problem.sampled_scenarios)
-        storms = repair_hours(problem, forecast, draws)
+        storms = _sample_storms(problem, forecast, problem.sampled_scenarios)
         kept, chances = reduce_scenarios(storms, problem.kept_scenarios)
         return storms[kept], chances
 
@@ -162,6 +180,21 @@ class Stochastic(BookingAgent):
         """Book for the least expected wages over `storms`."""
         storms, chances = self.storms(forecast)
         return self._optimise(forecast.parts, storms, chances, _TARGET_GAP)
+
+
+class BlockStochastic(BookingAgent):
+    """The two-stage programme on a large, unreduced sample, with one block of hours for a job."""
+
+    def book(self, forecast: Forecast) -> np.ndarray:
+        """Book the blocks with the least mean wages over the sample."""
+        problem = self._problem
+        storms = _sample_storms(problem, forecast, _BLOCK_STORMS)
+        back_h = np.array(
+            [deadlines(problem, self._dispatch, forecast.parts, storm) for storm in storms]
+        )
+        bookings, outcome = best_blocks(problem, forecast.parts, storms, back_h, _BLOCK_GAP)
+        self._report = _solver_figures(outcome, _BLOCK_GAP)
+        return bookings
 
 
 class WaitAndSee(BookingAgent):
