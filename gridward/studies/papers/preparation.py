@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridward.envs.registry import make_case
+from gridward.errors import GridwardError
 from gridward.eval.player import Player
 from gridward.eval.report import Cell, Listing, Report
 from gridward.eval.statistics import mean_interval
@@ -88,6 +89,8 @@ def _play(agent: str, parameters: dict[str, Any], storms: int) -> np.ndarray:
     """Play an agent, and return an array of storms by `METRICS`."""
     player = Player(make_case("preparation", None, parameters), agent)
     episodes = [player.play(0, index) for index in range(storms)]
+    if any(episode.no_plan for episode in episodes):
+        raise GridwardError(f"{agent} found no plan in its time, so there is no figure to report.")
     return np.array([[episode.metrics[name] for name in METRICS] for episode in episodes])
 
 
@@ -124,7 +127,8 @@ def _stochastic_value_table(results: dict[Run, np.ndarray]) -> Listing:
         "The value of the stochastic solution ($)",
         {"Case": "", "Planned on": ""} | dict.fromkeys(("Thesis", "Ours", "95% interval"), ",.0f"),
         rows,
-        "The saving over the expected-value plan for the same case. Ten scenarios cannot "
-        "stand for 36 independent components, and reduction keeps the mildest storms, so "
-        "that plan books too little.",
+        "Ours is the saving over the expected-value plan for the same case. The thesis takes "
+        "both cases from case III's total, so its figure for II also holds what partial "
+        "restoration saves. Ten scenarios cannot stand for 36 independent components, and "
+        "reduction keeps mild storms, so that plan books too little.",
     )
