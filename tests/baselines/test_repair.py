@@ -1,6 +1,7 @@
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import permutations, product
 
 import gymnasium
 import numpy as np
@@ -16,6 +17,7 @@ from gridward.baselines.repair import exact, search
 from gridward.baselines.repair.planning_state import PlanningState, Routing
 
 EVERYONE = "random,greedy,open-loop,mpc-1,mpc-2,mpc-3,mpc-4,mpc-5,mpc,clairvoyant"
+EVERYONE += ",literal-mpc-1,literal-mpc-3"
 
 
 def least_cost(env, mask):
@@ -100,6 +102,62 @@ def test_labels_lose_no_plan_when_repairs_can_raise_the_loss(seed, horizon):
     )
 
 
+def eq_16(state, horizon, may_wait):
+    """The least of Eq. 16's objective by first job, over every order, direction and wait."""
+    routing = state.routing
+    waits_h = {0.0, *routing.survey_left_h} if may_wait else {0.0}
+    least = np.full(2 * state.line_count, np.inf)
+    for order in permutations(range(state.line_count), horizon):
+        repaired = np.cumsum(1 << np.array(order))  # Eq. 11: step k includes its own repair.
+        loss_mw = state.loss_mw(repaired)
+        for choices in product(product((0, 1), waits_h), repeat=horizon):
+            bus, times_h = routing.crew_bus[0], [0.0]
+            for k, (end, wait_h) in zip(order, choices, strict=True):
+                arrival_h = max(times_h[-1], wait_h) + routing.road_h[bus, routing.ends[k, end]]
+                times_h.append(max(arrival_h, routing.survey_left_h[k]) + routing.repair_h[k])
+                bus = routing.ends[k, 1 - end]
+            first = 2 * order[0] + choices[0][0]
+            least[first] = min(least[first], loss_mw @ np.diff(times_h))
+    return least
+
+
+@pytest.mark.parametrize(("lines", "horizon"), [(5, 1), (5, 2), (3, 3)])
+def test_the_literal_plan_equals_brute_force_on_eq_16(lines, horizon):
+    for seed in range(20):
+        state = replace(any_state(seed, lines), charges_loss_after=True)
+        assert exact.best_plan(state, horizon).cost_mwh == pytest.approx(
+            eq_16(state, horizon, may_wait=True).min()
+        )
+
+
+@pytest.mark.parametrize("horizon", [1, 2, 3, 4, 5])
+def test_literal_mpc_starts_a_job_that_is_best_by_eq_16(horizon):
+    """Under switching no repair raises the loss, so no plan gains by waiting."""
+    lines = "3-4,15-16,16-19,2-30,6-31"
+    env = gymnasium.make("gridward/Repair-v0", damaged_lines=lines, switching=True)
+    agent = make_agent(f"literal-mpc-{horizon}", env.problem)
+    for seed in range(4):
+        observation, info = env.reset(seed=seed)
+        state = PlanningState.read(env.problem, env.dynamics.loss_model, observation, "estimate_h")
+        least = eq_16(state, horizon, may_wait=False)
+        agent.reset(0)
+        assert least[agent.act(observation, info["action_mask"])] == pytest.approx(least.min())
+
+
+def test_the_search_prices_a_list_by_eq_16_if_asked():
+    for seed in range(10):
+        state = replace(any_state(seed, 3), charges_loss_after=True)
+        plans = 2 * np.array(list(permutations(range(3), 2)))[:, None] + [*product((0, 1), (0, 1))]
+        assert search.plan_costs_mwh(state, plans.reshape(-1, 2)).min() == pytest.approx(
+            eq_16(state, 2, may_wait=False).min()
+        )
+
+
+def test_a_short_horizon_does_better_on_eq_16_than_on_the_energy_lost():
+    results = gridward.compare("repair", "ranked", agents="mpc-1,literal-mpc-1", episodes=20)
+    assert results["literal-mpc-1"].cost < 0.8 * results["mpc-1"].cost
+
+
 def test_waiting_before_a_harmful_repair_is_found():
     states = [any_state(seed) for seed in range(20)]
     assert any(
@@ -140,6 +198,19 @@ def test_mpc_1_is_shortest_job_first():
         job_h = (np.maximum(road_h.T, lines["survey_left_h"]) + lines["estimate_h"]).T.ravel()
         agent.reset(0)
         assert job_h[agent.act(observation, info["action_mask"])] == pytest.approx(job_h.min())
+
+
+def test_greedy_takes_the_most_load_per_hour_from_the_nearer_end():
+    env = gymnasium.make("gridward/Repair-Ranked-v0")
+    agent = make_agent("greedy", env.problem)
+    for seed in range(20):
+        observation, info = env.reset(seed=seed)
+        rates = [
+            line["gain_mw"] / (max(line[road], line["survey_left_h"]) + line["expected_h"])
+            for line in env.problem.decode(observation)["lines"]
+            for road in ("road_from_h", "road_to_h")
+        ]
+        assert rates[agent.act(observation, info["action_mask"])] == max(rates)
 
 
 def test_open_loop_moves_no_crew_before_the_survey_ends():

@@ -126,6 +126,18 @@ class Mpc:
         search.first_job(state, plan)
 
 
+class LiteralMpc(Mpc):
+    """MPC on the paper's Eq. 16 as it is printed.
+
+    Step k lasts as long as job k (Eq. 8), and its grid already has job k's line (Eqs. 11 and 13).
+    Each job's time is therefore weighed by the loss that remains after it. That is not the energy
+    lost, but it lets a short horizon see what its last repair brings back.
+    """
+
+    def _read(self, observation: Observation) -> PlanningState:
+        return replace(super()._read(observation), charges_loss_after=True)
+
+
 class OpenLoop(Mpc):
     """Present practice, in which no crew moves until the whole ground survey has ended."""
 

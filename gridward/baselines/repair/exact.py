@@ -67,6 +67,8 @@ def is_tractable(line_count: int, horizon: int) -> bool:
 def best_plan(state: PlanningState, horizon: int) -> Plan:
     """Find the next repairs that lose the least energy until the last of them ends.
 
+    If `state.charges_loss_after` is set, the energy is counted as the paper's Eq. 16 counts it.
+
     Args:
         state: The unrepaired lines, and one crew that is free now.
         horizon: How many repairs to plan. All remaining lines are planned if there are fewer.
@@ -76,11 +78,12 @@ def best_plan(state: PlanningState, horizon: int) -> Plan:
     """
     job_count = min(horizon, state.line_count)
     sets = _subsets(state.line_count, max_size=job_count)
-    # Nothing is charged once the last planned repair ends, so the largest sets need no solving.
     is_partial = np.bitwise_count(sets) < job_count
+    # The loss under the largest sets is solved only if the last planned job is charged at it.
+    is_charged = is_partial | state.charges_loss_after
     loss_mw = np.zeros(len(sets))
-    loss_mw[is_partial] = state.loss_mw(sets[is_partial])
-    path = _best_path(sets, loss_mw, is_partial, state.routing)
+    loss_mw[is_charged] = state.loss_mw(sets[is_charged])
+    path = _best_path(sets, loss_mw, is_partial, state.routing, state.charges_loss_after)
     return Plan(
         jobs=path["job"].tolist(),
         wait_until_h=path["wait_until_h"].tolist(),
@@ -103,7 +106,11 @@ def _subsets(line_count: int, max_size: int) -> np.ndarray:
 
 @jit()
 def _best_path(
-    sets: np.ndarray, loss_mw: np.ndarray, is_partial: np.ndarray, routing: Routing
+    sets: np.ndarray,
+    loss_mw: np.ndarray,
+    is_partial: np.ndarray,
+    routing: Routing,
+    charges_loss_after: bool,
 ) -> np.ndarray:
     """Run the labelling algorithm, and return the labels of the best plan's jobs, in order.
 
@@ -130,9 +137,10 @@ def _best_path(
             if not (sets[s] >> k) & 1:
                 continue
             previous = np.searchsorted(sets, sets[s] ^ (1 << k))  # the set before this job
+            charged = s if charges_loss_after else previous  # the set whose loss the job pays
             parent_count = first_label[previous + 1] - first_label[previous]
             # Waiting can pay only if a later repair raises the loss.
-            option_count = len(wait_options_h) if worst_mw[previous] > loss_mw[previous] else 1
+            option_count = len(wait_options_h) if worst_mw[charged] > loss_mw[charged] else 1
             while label_count + option_count * parent_count > len(labels):
                 labels = np.concatenate((labels, np.empty_like(labels)))
 
@@ -147,7 +155,7 @@ def _best_path(
                     label = labels[label_count]
                     label.finish_h = max(arrive_h, survey_left_h[k]) + repair_h[k]
                     elapsed_h = label.finish_h - parent.finish_h
-                    label.cost_mwh = parent.cost_mwh + loss_mw[previous] * elapsed_h
+                    label.cost_mwh = parent.cost_mwh + loss_mw[charged] * elapsed_h
                     label.wait_until_h = wait_until_h
                     label.bus = ends[k, 1 - entry_end]
                     label.job = job

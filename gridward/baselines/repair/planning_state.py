@@ -36,12 +36,15 @@ class PlanningState:
         routing: The unrepaired lines, the roads and the crews.
         loss_model: Gives the unserved load under a set of repaired lines.
         damaged_branches: All of the storm's branches, repaired or not, in the observation's order.
+        charges_loss_after: Whether a plan pays for each job's time at the loss that remains after
+            that repair, as in the paper's Eq. 16. The env charges the loss before it.
     """
 
     observation_rows: np.ndarray
     routing: Routing
     loss_model: LossModel
     damaged_branches: np.ndarray
+    charges_loss_after: bool = False
 
     @classmethod
     def read(

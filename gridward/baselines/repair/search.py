@@ -45,7 +45,8 @@ def improve(state: PlanningState, plan: np.ndarray, horizon: int) -> np.ndarray:
 
 def plan_costs_mwh(state: PlanningState, plans: np.ndarray) -> np.ndarray:
     """For each priority list, a row of `plans`, the energy lost until its last repair ends."""
-    sets, duration_h = _simulate(np.ascontiguousarray(plans), state.routing)
+    plans = np.ascontiguousarray(plans)
+    sets, duration_h = _simulate(plans, state.routing, state.charges_loss_after)
     # Neighbouring lists pass through mostly the same sets, so each set is solved only once.
     distinct_sets, index = np.unique(sets, return_inverse=True)
     return (state.loss_mw(distinct_sets)[index] * duration_h).sum(axis=1)
@@ -101,11 +102,14 @@ def _neighbours(plan: np.ndarray, front_size: int) -> np.ndarray:
 
 
 @jit()
-def _simulate(plans: np.ndarray, routing: Routing) -> tuple[np.ndarray, np.ndarray]:
+def _simulate(
+    plans: np.ndarray, routing: Routing, charges_loss_after: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Play out each priority list, together with the repairs that are already in progress.
 
     Returns two arrays with a row for each list and a column for each repair, in order of finishing:
     the set of lines that were repaired before it, and the hours since the previous one finished.
+    With `charges_loss_after`, the set includes that repair's own line.
     """
     ends = routing.ends
     road_h = routing.road_h
@@ -125,9 +129,10 @@ def _simulate(plans: np.ndarray, routing: Routing) -> tuple[np.ndarray, np.ndarr
         while finished_count < repair_count:
             crew = crew_free_h.argmin()
             if crew_line[crew] != NO_LINE:
-                sets[p, finished_count] = repaired
+                repaired_after = repaired | 1 << crew_line[crew]
+                sets[p, finished_count] = repaired_after if charges_loss_after else repaired
                 duration_h[p, finished_count] = crew_free_h[crew] - clock_h
-                repaired |= 1 << crew_line[crew]
+                repaired = repaired_after
                 clock_h = crew_free_h[crew]
                 finished_count += 1
             if started_count == len(plan):

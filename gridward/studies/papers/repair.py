@@ -1,7 +1,8 @@
 """Reproduces the case study of Kottmann, Kyriakidis, Dang and Sansavini (2021).
 
 The paper compares model predictive control (MPC) at horizons 1 to 5 with open-loop planning, which
-waits for the whole survey. Its cost is the integral loss of service (ILOS), in MWh.
+waits for the whole survey. Its cost is the integral loss of service (ILOS), in MWh. MPC plans on
+Eq. 16 as it is printed, and every agent is scored on the energy that the env loses.
 """
 
 from collections.abc import Callable
@@ -25,19 +26,20 @@ Costs = dict[str, np.ndarray]
 
 LINE_COUNTS = (7, 12, 15)
 HORIZONS = range(1, 6)
-MPC_AGENTS = tuple(f"mpc-{horizon}" for horizon in HORIZONS)
+MPC_AGENTS = tuple(f"literal-mpc-{horizon}" for horizon in HORIZONS)
 AGENTS = ("open-loop", *MPC_AGENTS)
+_LONGEST_MPC = MPC_AGENTS[-1]  # This plays the studies for which the paper gives no horizon.
 SEVERITIES = ("light", "high")
 SURVEYS = ("perfect", "poor")
 # For a number of lines and an agent, the paper gives the mean gain over open loop and the cut in
 # the worst case.
 PUBLISHED_GAINS = {
-    (7, "mpc-3"): (0.64, 0.37),
-    (12, "mpc-3"): (0.68, 0.51),
-    (15, "mpc-3"): (0.78, 0.41),
-    (7, "mpc-5"): (0.78, 0.42),
-    (12, "mpc-5"): (0.71, 0.57),
-    (15, "mpc-5"): (0.68, 0.57),
+    (7, "literal-mpc-3"): (0.64, 0.37),
+    (12, "literal-mpc-3"): (0.68, 0.51),
+    (15, "literal-mpc-3"): (0.78, 0.41),
+    (7, "literal-mpc-5"): (0.78, 0.42),
+    (12, "literal-mpc-5"): (0.71, 0.57),
+    (15, "literal-mpc-5"): (0.68, 0.57),
 }
 
 
@@ -45,8 +47,8 @@ class _Results(NamedTuple):
     """The costs of the three experiments, in MWh."""
 
     by_line_count: dict[int, Costs]  # of every agent, on random lines
-    by_severity: dict[str, Costs]  # of `mpc-5` under each survey, on the lines of Table 2
-    table_2: Costs  # of `open-loop` and `mpc-5`, on the lines of Table 2
+    by_severity: dict[str, Costs]  # of `_LONGEST_MPC` under each survey, on the lines of Table 2
+    table_2: Costs  # of `open-loop` and `_LONGEST_MPC`, on the lines of Table 2
 
 
 def reproduce(quick: bool, progress: bool) -> Report:
@@ -119,14 +121,16 @@ def _run_experiments(random_storms: int, table_2_storms: int, progress: bool) ->
         }
         by_severity = {
             severity: {
-                survey: play("mpc-5", table_2_storms, "table2", severity=severity, survey=survey)
+                survey: play(
+                    _LONGEST_MPC, table_2_storms, "table2", severity=severity, survey=survey
+                )
                 for survey in SURVEYS
             }
             for severity in SEVERITIES
         }
         table_2 = {
             "open-loop": play("open-loop", table_2_storms, "table2"),
-            "mpc-5": by_severity["light"]["poor"],
+            _LONGEST_MPC: by_severity["light"]["poor"],
         }
     return _Results(by_line_count, by_severity, table_2)
 
@@ -185,9 +189,9 @@ def _marginal_gain_table(results: _Results) -> Listing:
 
 def _claims_table(results: _Results) -> Listing:
     """Put the figures that the paper states in its text beside ours."""
-    mpc_wins = results.table_2["mpc-5"] < results.table_2["open-loop"]
+    mpc_wins = results.table_2[_LONGEST_MPC] < results.table_2["open-loop"]
     seven_lines = results.by_line_count[7]
-    open_loop_excess = _excess(np.max, seven_lines["open-loop"], seven_lines["mpc-5"])
+    open_loop_excess = _excess(np.max, seven_lines["open-loop"], seven_lines[_LONGEST_MPC])
     rows: list[list[Cell]] = [
         ["Table 2: storms in which MPC wins", 0.99, float(mpc_wins.mean())],
         ["7 lines: open loop's worst case above MPC's", 0.73, open_loop_excess],
@@ -242,9 +246,11 @@ def _plot_marginal_gain(results: _Results, figure: Figure) -> None:
 def _plot_storms(results: _Results, figure: Figure) -> None:
     """Plot MPC's cost against open loop's, with a point for each storm."""
     axes = figure.subplots()
-    axes.plot(results.table_2["open-loop"], results.table_2["mpc-5"], "o", color=BLUE, alpha=0.6)
+    axes.plot(
+        results.table_2["open-loop"], results.table_2[_LONGEST_MPC], "o", color=BLUE, alpha=0.6
+    )
     axes.axline((0, 0), slope=1, color=GREY, linestyle="--", label="equal cost")
-    axes.set(xlabel="open-loop (MWh)", ylabel="mpc-5 (MWh)", ylim=axes.get_xlim())
+    axes.set(xlabel="open-loop (MWh)", ylabel=f"{_LONGEST_MPC} (MWh)", ylim=axes.get_xlim())
     axes.legend()
 
 
