@@ -185,3 +185,18 @@ def test_an_optimiser_whose_solver_finds_nothing_reports_no_plan(name, monkeypat
     failed = gridward.compare("preparation", "small", agents=name, episodes=2).agents[0]
     assert (failed.no_plan, failed.cost, failed.illegal_actions) == (2, None, 0)
     assert failed.metrics == {"no_plan": 1}
+
+
+def test_expected_value_books_the_hours_of_mean_damage():
+    problem = make_problem("preparation", forecast=(("bus 2", 0.5, 10), ("bus 3", 0.25, 10)))
+    bookings = make_agent("expected-value", problem).book(draw_forecast(problem, None))
+    assert np.array_equal(bookings, np.arange(120) < [[5], [3]])
+
+
+def test_stochastic_books_a_job_that_can_wait_for_a_morning():
+    sure_to_take_3_h = {"forecast": (("54-56", 1.0, 2.6),), "weibull_shape": 20}
+    problem = make_problem(
+        "preparation", start_hour=0, horizon=24, sampled_scenarios=10, **sure_to_take_3_h
+    )
+    bookings = make_agent("stochastic", problem).book(draw_forecast(problem, None))
+    assert np.flatnonzero(bookings).tolist() == [8, 9, 10]

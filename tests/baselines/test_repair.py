@@ -253,3 +253,29 @@ def test_past_16_lines_the_bound_refuses_and_the_reference_searches():
         gridward.compare("repair", agents="bound", damaged_lines=17)
     results = gridward.compare("repair", agents="mpc-2,mpc", episodes=1, damaged_lines=17)
     assert [agent.metrics["used_search"] for agent in results.agents] == [0, 1]
+
+
+def test_mpc_waits_when_its_plan_does(monkeypatch):
+    agent = make_agent("mpc", gridward.make_problem("repair", damaged_lines=5))
+    states = [any_state(seed) for seed in range(20)]
+    state = next(
+        s
+        for s in states
+        if exact.best_plan(s, 5).wait_until_h[0] > 0
+        and enumerate_plans(s, 5) < enumerate_plans(s, 5, may_wait=False)
+    )
+    monkeypatch.setattr(PlanningState, "read", lambda *_: state)
+    agent.reset(0)
+    assert agent.act(None, None) == 10
+
+
+def test_the_search_ends_at_a_local_optimum():
+    for seed in range(10):
+        state = any_state(seed)
+        plan = search.improve(state, 2 * np.arange(5), horizon=5)
+        assert sorted(plan // 2) == list(range(5))
+        rivals = [plan ^ flip for flip in np.eye(5, dtype=int)]
+        for i, j in permutations(range(5), 2):
+            rivals.append(np.insert(np.delete(plan, i), j, plan[i]))
+        cost, *others = search.plan_costs_mwh(state, np.array([plan, *rivals]))
+        assert cost <= min(others) * (1 + 1e-9)

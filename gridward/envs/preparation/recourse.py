@@ -1,6 +1,6 @@
 """The second stage of preparation: what is repaired after the storm, and when.
 
-No repair waits if that would cost load or fuel, since lost load dwarfs any premium. Each damaged
+No repair waits if that would cost load or fuel, whatever waiting might save in wages. Each damaged
 job therefore has a deadline, the first hour in which the grid needs its part, and returns to
 service then. Before that, its work is placed where it needs the least hiring.
 """
