@@ -26,7 +26,7 @@ from gridward.grid.solvers.dual_simplex import (
     allocate,
     is_optimal,
     pivot,
-    restore_bounds,
+    reoptimise,
 )
 from gridward.grid.solvers.laplacian import (
     FROM_BUS,
@@ -217,7 +217,7 @@ def _start_in_merit_order(
                 in_island[bus] = island[bus] == label
             add_row(lp, rows, limits.unit_bus, in_island, value=surplus_mw[label], bound=0.0)
             rows += 1
-    if not restore_bounds(lp, rows):
+    if not reoptimise(lp, rows):
         return -1
     for row in range(rows):
         _share_among_marginal_units(lp, row)
@@ -267,7 +267,7 @@ def _enforce_ratings(
     ptdf_row = workspace.scratch[1]
     balance_rows = rows
     max_rows = min(rows + _MAX_RATING_ROWS + 1, len(lp.row_variable))
-    while rows < max_rows and restore_bounds(lp, rows):
+    while rows < max_rows and reoptimise(lp, rows):
         _sum_injections(pattern, limits, out, lp.value, angle_rad)
         solve_angles(pattern, workspace.inverse_diagonal, workspace.entry, angle_rad)
         branch, flow_mw = _worst_overload(pattern, limits, out, angle_rad)

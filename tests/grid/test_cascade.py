@@ -25,7 +25,7 @@ from gridward.grid.cascade.telemetry import (
     count_islands,
     measure,
 )
-from gridward.grid.solvers.dual_simplex import restore_bounds
+from gridward.grid.solvers.dual_simplex import reoptimise
 from tests.support import oracles
 
 PAPER = make_problem("cascade")
@@ -162,13 +162,13 @@ def fully_seen(seed):
 def with_wrong_prices(lp, rows):
     """Ends at a point that is feasible but not optimal."""
     lp.reduced_cost[:] *= np.random.default_rng(0).uniform(0.1, 10, len(lp.reduced_cost))
-    return restore_bounds(lp, rows)
+    return reoptimise(lp, rows)
 
 
 def with_a_wrong_tableau(lp, rows):
     """Overrates the relief of each cut, and so leaves an overload that it does not pay for."""
     lp.tableau[rows - 1] *= 2
-    return restore_bounds(lp, rows)
+    return reoptimise(lp, rows)
 
 
 def stalling(lp, rows):
@@ -181,7 +181,7 @@ def test_a_wrong_answer_of_the_simplex_method_is_caught_and_replaced(faulty, mon
     best = objective(state, measured, optimal_command(SYSTEM, state, measured, 100.0), 100.0)
     # Compiled code does not see a patch, so the two callers run as plain Python.
     simplex, checked = (getattr(f, "py_func", f) for f in (command_by_simplex, optimal_command))
-    monkeypatch.setattr(preventive_control, "restore_bounds", faulty)
+    monkeypatch.setattr(preventive_control, "reoptimise", faulty)
     monkeypatch.setattr(preventive_control, "command_by_simplex", simplex)
     wrong, is_proven = simplex(SYSTEM, state, measured, 100.0)
     assert objective(state, measured, wrong, 100.0) > best + 1

@@ -25,7 +25,7 @@ from gridward.grid.solvers.dual_simplex import (
     add_row,
     allocate,
     is_optimal,
-    restore_bounds,
+    reoptimise,
 )
 from gridward.grid.solvers.laplacian import solve_angles
 
@@ -123,7 +123,7 @@ def command_by_simplex(
         # The opposite direction gets a limit and a slack of its own, if it comes to need them.
         lp.low[len(variables.bus) + rows] = -np.inf
         rows += 1
-        if not restore_bounds(lp, rows):
+        if not reoptimise(lp, rows):
             return np.zeros((2, bus_count)), False
 
         # The changes of injection are summed by bus, and the solver turns them into angles.

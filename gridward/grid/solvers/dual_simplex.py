@@ -1,7 +1,7 @@
 """The bounded dual simplex method on a dense tableau, for row generation.
 
 The caller starts from a point that is optimal without any constraint, and then alternates between
-`add_row`, which adds a violated constraint, and `restore_bounds`, which pivots back to a feasible
+`add_row`, which adds a violated constraint, and `reoptimise`, which pivots back to a feasible
 optimum. A dense tableau is the quickest form while only a few constraints have been added.
 
 The variables are numbered. First come the units, which are the decision variables, such as the
@@ -105,7 +105,7 @@ def add_row(
 
 
 @kernel
-def restore_bounds(lp: Simplex, rows: int) -> bool:
+def reoptimise(lp: Simplex, rows: int) -> bool:
     """Take dual simplex steps until every basic variable is within its bounds.
 
     Args:
