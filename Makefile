@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-oldest lint install results
+.PHONY: demo test test-quick test-oldest lint install results
 
 demo: $(INSTALLED)
 	$(BIN)/gridward demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -q -n 2
+
+# Every task's released episodes and agents, and the env contract on `small`.
+test-quick: $(INSTALLED)
+	$(BIN)/pytest -q -n 2 tests/test_release.py tests/test_structure.py tests/test_samples.py \
+		tests/envs/test_machinery.py tests/envs/test_contract.py \
+		-k "(not test_contract or Small and not ppo and not picture) and not (named_agent and ranked)"
 
 # The env contract under the oldest Gymnasium that we allow. `test` has the newest.
 test-oldest: $(INSTALLED)
