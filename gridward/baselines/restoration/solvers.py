@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gridward.agents.protocol import NO_PLAN
 from gridward.baselines.restoration.model import Model, Objective
 from gridward.baselines.restoration.plan import Plan, simulate
 from gridward.envs.common.operation import Operator
@@ -39,6 +40,11 @@ def too_large(problem: RestorationProblem) -> str | None:
     return None
 
 
+def solves_exactly(problem: RestorationProblem) -> bool:
+    """Whether `milp` knows the repair times, commits the units, and is told to leave no gap."""
+    return not problem.repair_spread and problem.commitment == "agent" and not problem.solver_gap
+
+
 class Optimisation:
     """One search for a plan, which runs when this is made. Its figures are in the objective's unit.
 
@@ -49,8 +55,8 @@ class Optimisation:
         scenario: The damage to plan for.
 
     Attributes:
-        plan: The plan that costs least when played. If none was found, it starts every job as soon
-            as it can.
+        plan: The plan that costs least when played. If none was found, it is a placeholder that
+            starts every job as soon as it can.
         played_cost: That plan's cost, or infinity if none was found.
         bound: The best proven lower bound.
         objective_value: The programme's own value for its latest solution.
@@ -81,9 +87,14 @@ class Optimisation:
         self.out_of_time = not self._gap_is_closed() and self._seconds_left() <= 0
 
     @property
+    def has_plan(self) -> bool:
+        """Whether a solve gave a plan, so that `plan` is not the placeholder."""
+        return bool(np.isfinite(self.played_cost))
+
+    @property
     def gap(self) -> float:
         """How far the bound is below the played cost, as a share of that cost from 0 to 1."""
-        if not np.isfinite(self.played_cost):
+        if not self.has_plan:
             return 1.0
         gap = (self.played_cost - self.bound) / max(abs(self.played_cost), 1.0)
         return float(np.clip(gap, 0, 1))
@@ -99,26 +110,40 @@ class Optimisation:
                 return
 
     def _solve_by_benders(self) -> None:
+        """Decompose the model, without commitment if the env's rule commits the units.
+
+        A plan then holds only the starts, and the binaries of commitment do little but raise the
+        bound slightly. They follow in a second pass only if no gap at all is allowed.
+        """
+        agent_commits = self._opening.problem.commitment == "agent"
+        self._decompose(commit=agent_commits)
+        if not (agent_commits or self._target_gap or self._gap_is_closed()):
+            self._decompose(commit=True)
+
+    def _decompose(self, commit: bool) -> None:
         """Solve by Benders decomposition (Algorithm 3.1).
 
-        The master problem chooses the starts and the commitment, with a variable `theta` in place
-        of the operating cost. The subproblem is the full model's linear programme with those
-        choices fixed. Its reduced costs give an optimality cut, which bounds `theta` from below.
-        Load can always be shed and output spilled, so there are no feasibility cuts.
+        The master problem chooses the starts and any commitment. Its operating cost is that of the
+        coarse model, which gives a good bound before any cut, plus a variable `excess` for what the
+        full network adds. The subproblem is the full model's linear programme with those choices
+        fixed. Its reduced costs give an optimality cut, which bounds that sum from below. Load can
+        always be shed and output spilled, so there are no feasibility cuts.
         """
-        master = Model(self._opening, "all", coarse=True, commit=True)
-        subproblem = Model(self._opening, "all", coarse=False, commit=True)
-        theta = _replace_operating_cost(master)
-        subproblem.lp.cost[: subproblem.first_operating_variable] = 0.0  # The master pays wages.
+        master = Model(self._opening, "all", coarse=True, commit=commit)
+        excess = master.lp.variables(1, 0.0, INFINITY, 1.0)
+        operating = np.arange(master.first_operating_variable, excess[0] + 1)
         master_binaries = _binaries(master)
+        subproblem = Model(self._opening, "all", coarse=False, commit=commit)
+        subproblem.lp.cost[: subproblem.first_operating_variable] = 0.0  # The master pays wages.
         subproblem_binaries = _binaries(subproblem)
 
+        # The solver gets only a part of the gap, since a plan can cost more when it is played.
+        solver_gap = self._target_gap / 2
         upper_bound = np.inf
-        while self._seconds_left() > 0 and not self._gap_is_closed():
-            outcome = master.lp.optimise(self._seconds_left(), self._target_gap / 2)
+        while self._seconds_left() > 0:
+            outcome = master.lp.optimise(self._seconds_left(), solver_gap)
             self._record(master, outcome)
-            converged = upper_bound - self.bound <= _GAP_TOLERANCE * abs(self.bound)
-            if outcome.x is None or converged or self.gap <= self._target_gap:
+            if outcome.x is None or self._gap_is_closed():
                 return
             choice = outcome.x[master_binaries].round()
             operation = subproblem.lp.optimise(
@@ -126,12 +151,17 @@ class Optimisation:
             )
             if operation.x is None:
                 return
-            wages = master.lp.cost[master_binaries] @ choice
-            upper_bound = min(upper_bound, operation.objective + wages)
+            wages = master.lp.cost[master.start] * outcome.x[master.start].round()
+            upper_bound = min(upper_bound, operation.objective + wages.sum())
+            # Once the model's own bounds meet, a further cut cannot close the gap as played.
+            if upper_bound - self.bound <= (solver_gap + _GAP_TOLERANCE) * abs(upper_bound):
+                return
 
-            # theta >= operation.objective + slope @ (binaries - choice)
+            # The master's operating cost >= operation.objective + slope @ (binaries - choice)
             slope = operation.reduced_cost[subproblem_binaries]
-            cut = master.lp.rows(1, operation.objective - slope @ choice, INFINITY, (1.0, theta))
+            least = operation.objective - slope @ choice - master.lp.constant
+            cut = master.lp.rows(1, least, INFINITY)
+            master.lp.add(cut, master.lp.cost[operating], operating)
             master.lp.add(cut, -slope, master_binaries)
 
     def _record(self, model: Model, outcome: Outcome) -> None:
@@ -174,22 +204,6 @@ class Optimisation:
         return self._deadline - time.perf_counter()
 
 
-def _replace_operating_cost(master: Model) -> np.ndarray:
-    """Put a new variable in the objective in place of the operating cost, and return its index.
-
-    The model's own operating cost stays as a floor under that variable, so that the master has a
-    good bound before any cut.
-    """
-    lp = master.lp
-    operating = np.arange(master.first_operating_variable, len(lp.cost))
-    theta = lp.variables(1, -INFINITY, INFINITY, 1.0)
-    floor = lp.rows(1, lp.constant, INFINITY, (1.0, theta))
-    lp.add(floor, -lp.cost[operating], operating)
-    lp.cost[operating] = 0.0
-    lp.constant = 0.0
-    return theta
-
-
 def _binaries(model: Model) -> np.ndarray:
     return np.concatenate([model.start.ravel(), model.on.ravel()])
 
@@ -225,14 +239,19 @@ class Planner:
         return self._optimisation.plan.action(self._problem, hour, chosen, mask)
 
     def report(self) -> dict[str, float]:
-        """The solver's figures, in the unit of its own objective, on the estimated repair times."""
+        """The solver's figures, in the unit of its own objective, on the estimated repair times.
+
+        Without a plan there is no objective and no gap to report.
+        """
         optimisation = self._optimisation
-        report = {
-            "objective": optimisation.objective_value,
-            "remaining_gap": optimisation.gap,
+        report: dict[str, float] = {
+            NO_PLAN: float(not optimisation.has_plan),
             "hit_time_limit": optimisation.out_of_time,
             "solves": optimisation.solves,
         }
+        if optimisation.has_plan:
+            report["objective"] = optimisation.objective_value
+            report["remaining_gap"] = optimisation.gap
         if np.isfinite(optimisation.bound):
             report["proven_bound"] = optimisation.bound
         return report

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from gridward.agents.protocol import NO_PLAN
 from gridward.baselines.restoration.plan import Plan, simulate
 from gridward.envs.common.operation import Operator
 from gridward.envs.registry import make_case
@@ -89,7 +90,8 @@ def reproduce(quick: bool, progress: bool) -> Report:
         progress: Whether to show a progress bar.
 
     Returns:
-        Tables 3.6 and 3.9 beside our figures, and a picture of one schedule.
+        Tables 3.6 and 3.9 beside our figures, and a picture of one schedule. A solve that finds no
+        plan in its time has a row that says so, and no figures.
     """
     if quick:
         runs = [("milp", THESIS_CREWS)]
@@ -105,17 +107,16 @@ def reproduce(quick: bool, progress: bool) -> Report:
             players[agent, crews] = Player(make_case("restoration", None, parameters), agent)
             metrics[agent, crews] = players[agent, crews].play(0, 0).metrics
 
-    dynamics = players["milp", THESIS_CREWS].env.dynamics
-    assert isinstance(dynamics, RestorationDynamics)
+    parts: list[Listing | Plot] = [_objectives_table(metrics), _crews_table(metrics)]
+    if not metrics["milp", THESIS_CREWS][NO_PLAN]:
+        dynamics = players["milp", THESIS_CREWS].env.dynamics
+        assert isinstance(dynamics, RestorationDynamics)
+        parts.append(Plot("milp's schedule with 125 crews", partial(_draw_schedule, dynamics)))
     return Report(
         "Hurricane restoration: Arab (2015), chapter 3, beside ours",
         "restoration: generation at $35.09/MWh and a flat 80% of peak load, in "
         "thousands of dollars.",
-        [
-            _objectives_table(metrics),
-            _crews_table(metrics),
-            Plot("milp's schedule with 125 crews", partial(_draw_schedule, dynamics)),
-        ],
+        parts,
     )
 
 
@@ -161,6 +162,8 @@ def _thesis_row(label: Cell, published: Totals) -> list[Cell]:
 
 
 def _our_row(label: Cell, source: str, metrics: dict[str, float], published: Totals) -> list[Cell]:
+    if metrics.get(NO_PLAN):
+        return [label, f"{source}: no plan", *[None] * (len(_COLUMNS) - 1)]
     ours = Totals(
         total_cost=float(metrics["total_cost"]) / 1000,
         lost_load_cost=float(metrics["lost_load_cost"]) / 1000,

@@ -58,6 +58,9 @@ def uncached_step(task: str, seconds: float) -> Target:
 
 
 def _solve_paper() -> tuple[float, float]:
-    """Play `milp` on the thesis's case, and return its seconds and its remaining gap."""
+    """Play `milp` on the thesis's case, and return its seconds and its remaining gap.
+
+    Without a plan the gap is 1, which misses the target.
+    """
     episode = Player(make_case("restoration"), "milp").play(0, 0)
-    return episode.seconds, episode.metrics["remaining_gap"]
+    return episode.seconds, episode.metrics.get("remaining_gap", 1.0)

@@ -35,3 +35,13 @@ def test_reproduce_solves_the_thesiss_case_within_1_percent_of_its_bound():
     )
     assert abs(row[-2]) < 0.03
     assert 0 < row[-1] < 0.01
+
+
+def test_reproduce_gives_no_figure_and_no_picture_for_a_solve_without_a_plan(monkeypatch):
+    monkeypatch.setattr("gridward.studies.papers.restoration._SOLVER_SECONDS", 1e-9)
+    report = gridward.reproduce("restoration", quick=True)
+    assert len(report.parts) == len(report.tables) == 2
+    for table in report.tables:
+        [row] = [row for row in table.rows if row[1].startswith("milp")]
+        assert list(row[1:]) == ["milp: no plan", *[None] * 7]
+    assert "milp: no plan" in report.html()
