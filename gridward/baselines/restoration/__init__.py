@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from gridward.agents.protocol import Baseline
+from gridward.agents.protocol import Baseline, always
 from gridward.baselines.restoration.priority import Priority
 from gridward.baselines.restoration.rolling_horizon import RollingHorizon
-from gridward.baselines.restoration.solvers import Planner, too_large
+from gridward.baselines.restoration.solvers import Planner, solves_exactly, too_large
+from gridward.baselines.restoration.supply_path import SupplyPath
 
 _PLANNER_SUMMARIES = {
     "milp": "Scenario III: lost load, crews and generation, on HiGHS",
@@ -17,7 +18,16 @@ _PLANNER_SUMMARIES = {
 BASELINES = (
     Baseline("priority", "rule", "The most value back per crew-hour", Priority, stateless=True),
     *(
-        Baseline(name, "optimiser", summary, partial(Planner, name), too_large, default=False)
+        Baseline(
+            name,
+            "optimiser",
+            summary,
+            partial(Planner, name),
+            too_large,
+            default=False,
+            best=solves_exactly if name == "milp" else None,
+            revision=1,
+        )
         for name, summary in _PLANNER_SUMMARIES.items()
     ),
     Baseline(
@@ -25,5 +35,13 @@ BASELINES = (
         "reference",
         "Searches the whole schedule again at each surprise",
         RollingHorizon,
+    ),
+    Baseline(
+        "supply-path",
+        "rule",
+        "The most value back per crew-hour, counting whole paths of repairs to a load",
+        SupplyPath,
+        stateless=True,
+        best=always,
     ),
 )
