@@ -263,6 +263,9 @@ def results(
     quick: Annotated[
         bool, Option("--quick", help="Train nothing, and play a few episodes of the quick agents.")
     ] = False,
+    train: Annotated[
+        bool, Option(help="Train policies too. With --no-train, only the shipped agents play.")
+    ] = True,
     workers: options.Workers = 1,
     ray: options.Ray = None,
     resume: options.Resume = False,
@@ -271,7 +274,14 @@ def results(
     """Train on every task, play every agent on ranked, and write the results page."""
     with redirect_stdout(sys.stderr):
         report = gridward.results(
-            out, task, quick=quick, workers=workers, ray=ray, resume=resume, progress=True
+            out,
+            task,
+            quick=quick,
+            train=train,
+            workers=workers,
+            ray=ray,
+            resume=resume,
+            progress=True,
         )
     if json:
         printing.print_json(report.to_dict())

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from gridward.eval.comparison import Comparison
 from gridward.eval.comparison_report import FEWEST_FOR_A_GAP, cost_tables, verdict
 from gridward.eval.paired_costs import AgentResult, paired_costs
@@ -15,8 +13,7 @@ from gridward.studies.results.plot import gap_against_time
 _SUMMARY = (
     "Made by `gridward results`. On each task's ranked preset, all agents played the same held-out "
     "episodes. A gap is the cost above the reference optimiser's, with a paired 95% interval. The "
-    "reference is fixed, and is not always the best optimiser that we have. Each policy trained on "
-    "one CPU core, and its checkpoint was chosen on other episodes."
+    "reference is fixed, and is not always the best optimiser that we have."
 )
 _PERCENT = "+.1%"
 
@@ -49,9 +46,6 @@ def _headline(outcomes: list[Outcome]) -> Listing:
         for alias in ("rule", "best-rule", "best-optimiser"):
             agent = outcome.find(alias)
             row.append(agent.gap if agent else None)
-        for method in TRAINING_METHODS:
-            gaps = [agent.gap for agent in outcome.trained(method) if agent.gap is not None]
-            row.append(float(np.mean(gaps)) if gaps else None)
         shipped = outcome.find("pretrained")
         row.append(f"{show(shipped.gap, _PERCENT)} ({shipped.training})" if shipped else None)
         for alias in ("best-rule", "best-optimiser"):
@@ -63,16 +57,14 @@ def _headline(outcomes: list[Outcome]) -> Listing:
         "Rule",
         "Best rule",
         "Best optimiser",
-        "From scratch",
-        "Imitation",
         "Pretrained",
         "Pretrained against best rule",
         "Against best optimiser",
     )
     note = (
-        "Lower is better. A method's gap is the mean over its seeds. The pretrained policy is the "
-        "run that did best on the validation episodes. It is called better or worse only if the "
-        "95% interval of the paired difference excludes zero."
+        "Lower is better. The pretrained policy is the training run that did best on validation "
+        "episodes. It is called better or worse only if the 95% interval of the paired difference "
+        "excludes zero."
     )
     return Listing("Gap to the reference", dict.fromkeys(headings, _PERCENT), rows, note)
 
@@ -134,7 +126,7 @@ def _training(outcomes: list[Outcome]) -> Listing:
                 if "worse" in verdicts:
                     losses.append(f"{outcome.main.task} ({start})")
     columns = {"Task": "", "Method": "", "RL steps": "", "Minutes": ".1f", "Gap of each seed": ""}
-    note = "Minutes are the longest run's, validation included."
+    note = "Each run trained on one CPU core. Minutes are the longest run's, validation included."
     if losses:
         note += f" A run loses clearly to the best rule on {', '.join(losses)}."
     return Listing("Training, and the spread over seeds", columns, rows, note)

@@ -27,6 +27,7 @@ def results(
     task: str | None = None,
     *,
     quick: bool = False,
+    train: bool = True,
     workers: int = 1,
     ray: str | None = None,
     resume: bool = False,
@@ -38,6 +39,7 @@ def results(
         out: The folder for the runs, the episodes, and the page as HTML and Markdown.
         task: The name of the only task to study. The default is all of them, which takes hours.
         quick: Whether to train nothing, and play a few episodes without the slow optimisers.
+        train: Whether to train policies too. Otherwise only the shipped agents play.
         workers: The number of processes to work in.
         ray: The `host:port` of a Ray cluster to work on instead.
         resume: Whether to keep the runs and the episodes that `out` holds already.
@@ -61,7 +63,7 @@ def results(
     cases = {name: make_case(name, "ranked") for name in plans if task in (None, name)}
 
     wanted = []
-    if not quick:
+    if train and not quick:
         for name, case in cases.items():
             wanted += planned_runs(folder, case, plans[name])
     with Pool(workers, ray) as pool:

@@ -40,7 +40,9 @@ def test_the_results_page_gives_every_agent_and_says_where_learning_loses(tmp_pa
     assert "](images/results-1.png)" in (tmp_path / "results.md").read_text()
     with pytest.raises(gridward.GridwardError, match="--resume"):
         gridward.results(tmp_path)
-    assert gridward.results(tmp_path, resume=True).tables[0] == headline
+    shipped_only = gridward.results(tmp_path, train=False, resume=True).tables
+    assert shipped_only[0] == headline
+    assert shipped_only[3].rows == [row for row in main.rows if not row[0].endswith("-0")]
 
 
 def test_a_shipped_policy_that_loses_to_the_best_rule_is_said_to():
