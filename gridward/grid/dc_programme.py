@@ -58,6 +58,11 @@ class DcProgramme:
         lp.add(balance[generators.bus], 1.0, self._output)
         lp.add(balance[branches.from_bus], -1.0, self._flow)
         lp.add(balance[branches.to_bus], 1.0, self._flow)
+        links = grid.dc_links
+        self._link_ends = links.ends
+        self._transfer = lp.variables(len(links), links.min_mw, links.max_mw)
+        lp.add(balance[links.from_bus], -1.0, self._transfer)
+        lp.add(balance[links.to_bus], 1.0, self._transfer)
         if commit:
             count = len(generators)
             running = lp.variables(count, 0.0, 1.0, integer=True)
@@ -71,7 +76,8 @@ class DcProgramme:
 
         Args:
             out: Whether each branch is out of service.
-            load_share: The share of each bus's load that is there to be served.
+            load_share: The share of each bus's load that is there to be served. Zero marks a bus
+                that is out of service, which stops its DC links too.
             available: The share of each generator's capacity that can be used, or a flag for it.
 
         Returns:
@@ -84,6 +90,10 @@ class DcProgramme:
         low, high, row_low, row_high = map(np.copy, (lp.low, lp.high, lp.row_low, lp.row_high))
         high[self._served] *= np.asarray(load_share)
         high[self._output] *= np.asarray(available)
+        bus_out = np.broadcast_to(load_share, len(self._served)) == 0
+        stopped = self._transfer[bus_out[self._link_ends].any(axis=1)]
+        low[stopped] = 0.0
+        high[stopped] = 0.0
         # A branch that is out carries nothing, and no longer ties the angles at its ends.
         low[self._flow[out]] = 0.0
         high[self._flow[out]] = 0.0

@@ -11,6 +11,10 @@ The programme minimises the sum of cost times injection, with each injection bet
 has one row that balances each island, and one for each rating that has been added. Variables are
 numbered with the units first, and then each row's slack. Unlike in the textbook method, a nonbasic
 unit may stand between its bounds. That is still optimal if its reduced cost is zero.
+
+Each direction of a DC link is a unit too, whose variable is its transfer. It stands at a notional
+bus, numbered after the real ones. One MW there counts as one MW at the link's receiving bus, less
+one MW at its sending bus.
 """
 
 from typing import NamedTuple
@@ -18,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.compiled import jit, kernel
+from gridward.grid.dc_links import transfers
 from gridward.grid.network import Grid
 from gridward.grid.solvers.dual_simplex import (
     TOLERANCE_MW,
@@ -49,6 +54,7 @@ class Limits(NamedTuple):
     unit_mw: np.ndarray  # per unit: its capacity if positive, and its demand if negative
     rating_mw: np.ndarray  # per branch
     shift_rad: np.ndarray  # per branch: its phase shift
+    transfer_ends: np.ndarray  # per notional bus: the sending and the receiving bus of its DC link
 
 
 class _Workspace(NamedTuple):
@@ -57,19 +63,28 @@ class _Workspace(NamedTuple):
     island: np.ndarray  # per bus: the lowest bus of its island
     inverse_diagonal: np.ndarray  # per bus: the inverse of the diagonal of the Laplacian's factors
     entry: np.ndarray  # the off-diagonal entries of those factors
-    scratch: np.ndarray  # three rows of a number per bus, which each function names for itself
+    scratch: np.ndarray  # three rows of a number per real or notional bus, for any use
 
 
 def limits_of(grid: Grid) -> Limits:
-    """Make one unit of each bus's generators together, and one of each bus's load."""
+    """Make one unit of each bus's generators together, of each bus's load, and of each transfer."""
     capacity_mw = np.bincount(grid.generators.bus, grid.generators.capacity_mw, len(grid.buses))
     source_buses = np.flatnonzero(capacity_mw)
     load_buses = np.flatnonzero(grid.buses.load_mw)
+    unit_mw = np.concatenate([capacity_mw[source_buses], -grid.buses.load_mw[load_buses]])
+    return limits_for_units(grid, np.concatenate([source_buses, load_buses]), unit_mw)
+
+
+def limits_for_units(grid: Grid, unit_bus: np.ndarray, unit_mw: np.ndarray) -> Limits:
+    """The limits of these sources and loads, followed by those of the grid's DC links."""
+    _, transfer_ends, transfer_mw = transfers(grid)
+    notional_buses = len(grid.buses) + np.arange(len(transfer_mw))
     return Limits(
-        unit_bus=np.concatenate([source_buses, load_buses]),
-        unit_mw=np.concatenate([capacity_mw[source_buses], -grid.buses.load_mw[load_buses]]),
+        unit_bus=np.concatenate([unit_bus, notional_buses]),
+        unit_mw=np.concatenate([unit_mw, transfer_mw]),
         rating_mw=grid.branches.rating_mw.copy(),
         shift_rad=grid.branches.shift_rad.copy(),
+        transfer_ends=transfer_ends,
     )
 
 
@@ -79,7 +94,7 @@ def most_load(pattern: Pattern, limits: Limits, outages: np.ndarray) -> np.ndarr
 
     Args:
         pattern: The grid's structure, from `analyse`.
-        limits: The grid's units and ratings, from `limits_of`.
+        limits: The grid's units and ratings, from `limits_of`. It must have no DC links.
         outages: A row per outage, which flags the branches that are out.
 
     Returns:
@@ -137,7 +152,7 @@ def _allocate(
         island=island,
         inverse_diagonal=np.empty(buses),
         entry=np.empty(len(pattern.entry_bus)),
-        scratch=np.empty((3, buses)),
+        scratch=np.empty((3, buses + len(limits.transfer_ends))),
     )
     return allocate(rows, len(limits.unit_bus)), workspace
 
@@ -206,21 +221,34 @@ def _start_in_merit_order(
         lp.cost[unit] = cost[unit]
         lp.reduced_cost[unit] = cost[unit]
         lp.column_variable[unit] = unit
-        label = island[limits.unit_bus[unit]]
-        surplus_mw[label] += lp.value[unit]
-        range_mw[label] += abs(limit_mw)
+        if limits.unit_bus[unit] < len(island):
+            label = island[limits.unit_bus[unit]]
+            surplus_mw[label] += lp.value[unit]
+            range_mw[label] += abs(limit_mw)
+    # A transfer starts at zero, so it adds no surplus. Both of its islands need a balance.
+    links_islands = False
+    for transfer in range(len(limits.transfer_ends)):
+        sending_island = island[limits.transfer_ends[transfer, 0]]
+        receiving_island = island[limits.transfer_ends[transfer, 1]]
+        if sending_island != receiving_island:
+            range_mw[sending_island] = np.inf
+            range_mw[receiving_island] = np.inf
+            links_islands = True
 
     rows = 0
     for label in range(len(island)):
         if range_mw[label] > 0:
             for bus in range(len(island)):
                 in_island[bus] = island[bus] == label
+            _fill_notional_buses(limits, in_island)
             add_row(lp, rows, limits.unit_bus, in_island, value=surplus_mw[label], bound=0.0)
             rows += 1
     if not reoptimise(lp, rows):
         return -1
-    for row in range(rows):
-        _share_among_marginal_units(lp, row)
+    # Sharing keeps a balance only if each unit counts in just one.
+    if not links_islands:
+        for row in range(rows):
+            _share_among_marginal_units(lp, row)
     return rows
 
 
@@ -265,11 +293,12 @@ def _enforce_ratings(
         return False
     angle_rad = workspace.scratch[0]
     ptdf_row = workspace.scratch[1]
+    buses = len(workspace.island)
     balance_rows = rows
     max_rows = min(rows + _MAX_RATING_ROWS + 1, len(lp.row_variable))
     while rows < max_rows and reoptimise(lp, rows):
         _sum_injections(pattern, limits, out, lp.value, angle_rad)
-        solve_angles(pattern, workspace.inverse_diagonal, workspace.entry, angle_rad)
+        solve_angles(pattern, workspace.inverse_diagonal, workspace.entry, angle_rad[:buses])
         branch, flow_mw = _worst_overload(pattern, limits, out, angle_rad)
         if branch < 0:
             # With no rating added, the start was optimal by construction, and needs no proof.
@@ -278,10 +307,20 @@ def _enforce_ratings(
         ptdf_row[:] = 0.0
         ptdf_row[pattern.branch[branch, FROM_BUS]] = pattern.susceptance[branch]
         ptdf_row[pattern.branch[branch, TO_BUS]] = -pattern.susceptance[branch]
-        solve_angles(pattern, workspace.inverse_diagonal, workspace.entry, ptdf_row)
+        solve_angles(pattern, workspace.inverse_diagonal, workspace.entry, ptdf_row[:buses])
+        _fill_notional_buses(limits, ptdf_row)
         add_row(lp, rows, limits.unit_bus, ptdf_row, value=flow_mw, bound=limits.rating_mw[branch])
         rows += 1
     return False
+
+
+@jit(inline="always")
+def _fill_notional_buses(limits: Limits, per_bus: np.ndarray) -> None:
+    """Extend a row's coefficients from the real buses to those that stand for DC links."""
+    ends = limits.transfer_ends
+    buses = len(per_bus) - len(ends)
+    for transfer in range(len(ends)):
+        per_bus[buses + transfer] = per_bus[ends[transfer, 1]] - per_bus[ends[transfer, 0]]
 
 
 @jit(inline="always")
@@ -292,6 +331,11 @@ def _sum_injections(
     bus_mw[:] = 0.0
     for unit in range(len(limits.unit_bus)):
         bus_mw[limits.unit_bus[unit]] += injection_mw[unit]
+    ends = limits.transfer_ends
+    buses = len(bus_mw) - len(ends)
+    for transfer in range(len(ends)):
+        bus_mw[ends[transfer, 0]] -= bus_mw[buses + transfer]
+        bus_mw[ends[transfer, 1]] += bus_mw[buses + transfer]
     for k in range(len(out)):
         if limits.shift_rad[k] != 0.0 and not out[k]:
             shift_mw = pattern.susceptance[k] * limits.shift_rad[k]

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from gridward.errors import GridwardError
+from gridward.grid.dc_links import link_injection_mw, trace_supply
 from gridward.grid.network import Grid
 
 
@@ -91,10 +92,11 @@ def energised(grid: Grid, island: np.ndarray) -> np.ndarray:
         island: The island of each bus, from `islands`.
 
     Returns:
-        A flag per bus, true if its island has a generator with some capacity.
+        A flag per bus, true if its island has a generator with some capacity, or if DC links can
+        bring it power from one.
     """
-    source_buses = grid.generators.bus[grid.generators.capacity_mw > 0]
-    return np.isin(island, island[source_buses])
+    has_power, _ = trace_supply(grid, island)
+    return has_power
 
 
 def incidence(grid: Grid) -> sparse.csr_array:
@@ -117,7 +119,8 @@ def dc_flow(grid: Grid, out: np.ndarray | None = None) -> DcFlow:
     """Solve the DC power flow at the case's own dispatch, ignoring ratings and capacities.
 
     Slack buses take up the imbalance. In an island without one the largest generator does, and an
-    island without generation carries no flow.
+    island without generation carries no flow. A DC link holds its set point. It is idle if an end
+    has no power, and takes up the imbalance of an island that has no other source.
 
     Args:
         grid: The network.
@@ -158,6 +161,9 @@ def dc_flow(grid: Grid, out: np.ndarray | None = None) -> DcFlow:
     # A phase shifter acts like a pair of opposite injections at the ends of its branch.
     shifter_injection_mw = branch_bus.T @ (susceptance * shift_rad)
     injection_mw = np.bincount(generators.bus, generators.dispatch_mw, len(buses))
+    if len(grid.dc_links):
+        own_injection_mw = injection_mw - buses.load_mw - buses.shunt_mw
+        injection_mw += link_injection_mw(grid, island, own_injection_mw)
     injection_mw += shifter_injection_mw - buses.load_mw - buses.shunt_mw
     mismatch_mw = injection_mw - bus_susceptance @ angle_rad
     angle_rad[unknown] = _solve_angles(bus_susceptance, unknown, mismatch_mw[unknown])

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridward.errors import unknown
 from gridward.grid.dc_programme import DcProgramme
-from gridward.grid.dc_simplex import Limits, limits_of, most_load
+from gridward.grid.dc_simplex import Limits, least_cost, limits_of, most_load
 from gridward.grid.dcflow import in_service
 from gridward.grid.lpac import LpacProgramme
 from gridward.grid.network import Grid
@@ -127,13 +127,21 @@ class LoadDelivery:
 
     def _solve(self, outages: np.ndarray) -> list[float]:
         """Solve by the compiled simplex method where it can, and by HiGHS for the rest."""
-        if self.flow == "dc":
+        if self.flow == "dc" and len(self.grid.dc_links):
+            served_mw = self._most_load_with_dc_links(outages)
+        elif self.flow == "dc":
             served_mw = most_load(self._pattern, self._limits, outages)
         else:
             served_mw = np.full(len(outages), np.nan)
         for row in np.isnan(served_mw).nonzero()[0]:
             served_mw[row] = self.served_by_bus_mw(outages[row]).sum()
         return np.minimum(served_mw.round(_WATT_DECIMALS), self.grid.load_mw).tolist()
+
+    def _most_load_with_dc_links(self, outages: np.ndarray) -> np.ndarray:
+        """Serve the most load as the cheapest dispatch, in which only loads have a value."""
+        value = (self._limits.unit_mw < 0).astype(float)
+        injection_mw = [least_cost(self._pattern, self._limits, value, out) for out in outages]
+        return 0.0 - np.array(injection_mw) @ value
 
     @cached_property
     def _dc_programme(self) -> DcProgramme:

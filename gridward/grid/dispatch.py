@@ -1,11 +1,12 @@
 """One hour's cheapest dispatch, fast enough to be asked of thousands of damage states.
 
 The compiled simplex method of `dc_simplex` solves it, and HiGHS takes over where that gives up.
-Their variables are three blocks of injections:
+Their variables are four blocks:
 
 1. each generator's output up to its floor, which is free because its fuel is burnt anyway;
 2. each generator's output above its floor, at its price;
-3. each load, as a negative injection, at its value of lost load.
+3. each load, as a negative injection, at its value of lost load;
+4. each transfer over a DC link, which is free.
 """
 
 import math
@@ -16,7 +17,7 @@ import numpy as np
 
 from gridward.compiled import jit
 from gridward.grid.dc_programme import DcProgramme
-from gridward.grid.dc_simplex import Limits, least_cost
+from gridward.grid.dc_simplex import Limits, least_cost, limits_for_units
 from gridward.grid.network import Generators, Grid
 from gridward.grid.solvers.laplacian import Pattern, analyse
 
@@ -63,11 +64,9 @@ class Dispatcher:
         self._voll = voll
         self._pattern = analyse(grid)
         self._load_buses = np.flatnonzero(load_mw)
-        self._unit_bus = np.concatenate(
-            [grid.generators.bus, grid.generators.bus, self._load_buses]
-        )
-        self._rating_mw = grid.branches.rating_mw.copy()
-        self._shift_rad = grid.branches.shift_rad.copy()
+        unit_bus = np.concatenate([grid.generators.bus, grid.generators.bus, self._load_buses])
+        # Each state of damage has its own limits for the first three blocks.
+        self._limits = limits_for_units(grid, unit_bus, np.zeros(len(unit_bus)))
         # HiGHS programmes are kept by their prices, because a warm start is faster.
         self._programmes: dict[bytes, DcProgramme] = {}
 
@@ -99,7 +98,9 @@ class Dispatcher:
         unit_mw, unit_cost = _offers(
             floor_mw, ceiling_mw, price + markup, load_mw, bus_out, self._load_buses, self._voll
         )
-        limits = Limits(self._unit_bus, unit_mw, self._rating_mw, self._shift_rad)
+        if len(self._limits.transfer_ends):
+            unit_mw, unit_cost = _with_transfers(self._limits, unit_mw, unit_cost, bus_out)
+        limits = Limits(self._limits.unit_bus, unit_mw, *self._limits[2:])
         injection_mw = least_cost(self._pattern, limits, unit_cost, out)
         if math.isnan(injection_mw[0]):
             blocks = 2 * len(floor_mw)
@@ -121,7 +122,7 @@ class Dispatcher:
         Returns:
             The cost of fuel and lost load in each state, in $.
         """
-        limits = Limits(self._unit_bus, np.empty(0), self._rating_mw, self._shift_rad)
+        limits = self._limits
         price = self._grid.generators.price
         costs = _costs(
             self._pattern, limits, out, bus_out, ceiling_mw, price, self._load_mw, self._voll
@@ -172,6 +173,23 @@ def _offers(
 
 
 @jit()
+def _with_transfers(
+    limits: Limits, unit_mw: np.ndarray, unit_cost: np.ndarray, bus_out: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Append the block of transfers to `_offers`. A link at a bus that is out carries nothing."""
+    ends = limits.transfer_ends
+    all_mw = limits.unit_mw.copy()
+    all_cost = np.zeros(len(all_mw))
+    for unit in range(len(unit_mw)):
+        all_mw[unit] = unit_mw[unit]
+        all_cost[unit] = unit_cost[unit]
+    for transfer in range(len(ends)):
+        if bus_out[ends[transfer, 0]] or bus_out[ends[transfer, 1]]:
+            all_mw[len(unit_mw) + transfer] = 0.0
+    return all_mw, all_cost
+
+
+@jit()
 def _settle(
     injection_mw: np.ndarray,
     floor_mw: np.ndarray,
@@ -183,7 +201,7 @@ def _settle(
     """Turn the three blocks of injections into an `HourlyDispatch`, rounding its fields last."""
     generators = len(price)
     above_floor_mw = injection_mw[generators : 2 * generators]
-    load_injection_mw = injection_mw[2 * generators :]
+    load_injection_mw = injection_mw[2 * generators : 2 * generators + len(load_buses)]
     output_mw = floor_mw + above_floor_mw
     lost_mw = load_mw.copy()
     lost_mw[load_buses] = np.maximum(load_mw[load_buses] + load_injection_mw, 0.0)
@@ -215,7 +233,7 @@ def _costs(
     load_mw: np.ndarray,
     voll: np.ndarray,
 ) -> np.ndarray:
-    """The loop of `Dispatcher.costs`. It ignores `limits.unit_mw`, and gives NaN on giving up."""
+    """The loop of `Dispatcher.costs`. It gives NaN for a state on which it gives up."""
     costs = np.empty(len(out))
     floor_mw = np.zeros(len(price))
     load_buses = np.flatnonzero(load_mw)
@@ -223,7 +241,11 @@ def _costs(
         unit_mw, unit_cost = _offers(
             floor_mw, ceiling_mw[row], price, load_mw, bus_out[row], load_buses, voll
         )
-        row_limits = Limits(limits.unit_bus, unit_mw, limits.rating_mw, limits.shift_rad)
+        if len(limits.transfer_ends):
+            unit_mw, unit_cost = _with_transfers(limits, unit_mw, unit_cost, bus_out[row])
+        row_limits = Limits(
+            limits.unit_bus, unit_mw, limits.rating_mw, limits.shift_rad, limits.transfer_ends
+        )
         injection_mw = least_cost(pattern, row_limits, unit_cost, out[row])
         _, _, fuel_cost, lost_load_cost = _settle(
             injection_mw, floor_mw, price, load_mw, load_buses, voll

@@ -75,6 +75,7 @@ class LpacProgramme:
         self._grid = grid
         self._lp = Programme()
         self._add_buses()
+        self._add_dc_links()
         self._add_branch_angles()
 
         # Each branch is a pi model with its tap at the from end.
@@ -152,6 +153,22 @@ class LpacProgramme:
         )
         lp.add(self._reactive_balance, -1.0, self._absorbed)
         lp.add(self._reactive_balance, 1.0, self._supplied)
+
+    def _add_dc_links(self) -> None:
+        """Add each DC link's transfer, and the reactive output of its two converters."""
+        lp = self._lp
+        links = self._grid.dc_links
+        base_mva = self._grid.base_mva
+        self._transfer = lp.variables(len(links), links.min_mw / base_mva, links.max_mw / base_mva)
+        for bus, sign, min_mvar, max_mvar in (
+            (links.from_bus, -1.0, links.from_min_mvar, links.from_max_mvar),
+            (links.to_bus, 1.0, links.to_min_mvar, links.to_max_mvar),
+        ):
+            reactive_output = lp.variables(
+                len(links), np.minimum(min_mvar, 0) / base_mva, np.maximum(max_mvar, 0) / base_mva
+            )
+            lp.add(self._active_balance[bus], sign, self._transfer)
+            lp.add(self._reactive_balance[bus], 1.0, reactive_output)
 
     def _add_balance(
         self, load_pu: np.ndarray, shunt_pu: np.ndarray, output: np.ndarray
@@ -237,6 +254,9 @@ class LpacProgramme:
         idle = ~(closed & live[self._grid.branches.from_bus])
         low, high, row_low, row_high = map(np.copy, (lp.low, lp.high, lp.row_low, lp.row_high))
         high[self._served_share[~live]] = 0.0
+        stopped = self._transfer[~live[self._grid.dc_links.ends].all(axis=1)]
+        low[stopped] = 0.0
+        high[stopped] = 0.0
         dropped_rows = [
             self._active_balance[~live],
             self._reactive_balance[~live],

@@ -1,148 +1,22 @@
-"""The network model that every task shares: a `Grid`, and its three tables.
-
-A table holds one array per column, with one entry per bus, branch or generator. Per-unit values
-(`_pu`) of impedance and admittance are on the grid's `base_mva`.
-"""
+"""The network model that every task shares: a `Grid`, whose tables are in `network_tables`."""
 
 import hashlib
 import json
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from gridward.errors import GridwardError
+from gridward.grid.network_tables import NO_DC_LINKS, Branches, Buses, DcLinks, Generators
 
-_INTEGER_COLUMNS = {"number", "from_bus", "to_bus", "bus", "min_up_h", "min_down_h"}
-_BOOLEAN_COLUMNS = {"is_transformer", "is_slack"}
+__all__ = ["Branches", "Buses", "DcLinks", "Generators", "Grid", "name_branches"]
+
 _BRANCH_NAME = re.compile(r"\s*(?P<one>\d+)\s*-\s*(?P<other>\d+)\s*(?:#\s*(?P<circuit>\d+))?\s*")
-
-
-def _column_type(name: str) -> type:
-    if name in _INTEGER_COLUMNS:
-        return np.int64
-    return bool if name in _BOOLEAN_COLUMNS else float
-
-
-@dataclass(frozen=True, eq=False)
-class _Table:
-    """Columns of equal length, each copied into a read-only array. `len` gives the rows."""
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            values = getattr(self, field.name)
-            column: np.ndarray = np.array(values, dtype=_column_type(field.name))
-            column.flags.writeable = False
-            object.__setattr__(self, field.name, column)
-
-    def __len__(self) -> int:
-        first_column = getattr(self, fields(self)[0].name)
-        return len(first_column)
-
-    def __reduce__(self) -> tuple[type[Self], tuple[np.ndarray, ...]]:
-        # A copy goes through the constructor, or its arrays would come back writeable.
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
-
-    def to_dict(self) -> dict[str, list[Any]]:
-        """The columns by name, as plain lists."""
-        return {field.name: getattr(self, field.name).tolist() for field in fields(self)}
-
-
-@dataclass(frozen=True, eq=False)
-class Buses(_Table):
-    """The buses of a grid, with their loads and shunts.
-
-    Attributes:
-        number: The user's own number for the bus. The other tables refer to buses by row instead.
-        base_kv: The nominal voltage, or 0 if the source states none.
-        load_mw: The active power demand. Readers turn a negative load into a generator.
-        load_mvar: The reactive power demand.
-        shunt_mw: The active power that shunts draw at a voltage of 1 p.u.
-        shunt_mvar: The reactive power that shunts inject at a voltage of 1 p.u.
-        min_voltage_pu: The lowest voltage allowed.
-        max_voltage_pu: The highest voltage allowed.
-        x_km: The position on the map, eastwards.
-        y_km: The position on the map, northwards.
-    """
-
-    number: np.ndarray
-    base_kv: np.ndarray
-    load_mw: np.ndarray
-    load_mvar: np.ndarray
-    shunt_mw: np.ndarray
-    shunt_mvar: np.ndarray
-    min_voltage_pu: np.ndarray
-    max_voltage_pu: np.ndarray
-    x_km: np.ndarray
-    y_km: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Branches(_Table):
-    """Lines and transformers, each a pi section with an ideal tap at its from end.
-
-    Attributes:
-        from_bus: The row in `Buses` of the end from which flow is counted as positive.
-        to_bus: The row in `Buses` of the other end.
-        resistance_pu: The series resistance.
-        reactance_pu: The series reactance.
-        charging_pu: The total charging susceptance, half of which is at each end.
-        tap: The off-nominal turns ratio, which is 1 for a line.
-        shift_rad: The phase shift of the tap.
-        rating_mw: The largest flow allowed in either direction.
-        length_km: The length of the route.
-        is_transformer: Whether it is a transformer.
-    """
-
-    from_bus: np.ndarray
-    to_bus: np.ndarray
-    resistance_pu: np.ndarray
-    reactance_pu: np.ndarray
-    charging_pu: np.ndarray
-    tap: np.ndarray
-    shift_rad: np.ndarray
-    rating_mw: np.ndarray
-    length_km: np.ndarray
-    is_transformer: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Generators(_Table):
-    """Every source of power, external grids included.
-
-    Attributes:
-        bus: The row in `Buses` of its bus.
-        dispatch_mw: Its output in the case's own operating point.
-        min_mw: Its lowest output while it runs.
-        capacity_mw: Its highest output.
-        price: The cost of its energy, in $/MWh.
-        ramp_mw: The most that its output can change in one hour.
-        min_up_h: The hours for which it must run once started.
-        min_down_h: The hours for which it must stay off once stopped.
-        min_mvar: Its lowest reactive output.
-        max_mvar: Its highest reactive output.
-        voltage_pu: Its voltage set point, or 0 if it holds none.
-        is_slack: Whether it takes up the imbalance in a power flow.
-        slack_angle_rad: The voltage angle of its bus, which is used only for a slack.
-    """
-
-    bus: np.ndarray
-    dispatch_mw: np.ndarray
-    min_mw: np.ndarray
-    capacity_mw: np.ndarray
-    price: np.ndarray
-    ramp_mw: np.ndarray
-    min_up_h: np.ndarray
-    min_down_h: np.ndarray
-    min_mvar: np.ndarray
-    max_mvar: np.ndarray
-    voltage_pu: np.ndarray
-    is_slack: np.ndarray
-    slack_angle_rad: np.ndarray
 
 
 class _BranchKey(NamedTuple):
@@ -156,6 +30,20 @@ class _BranchKey(NamedTuple):
     def name(self) -> str:
         ends = f"{self.low_bus}-{self.high_bus}"
         return f"{ends}#{self.circuit}" if self.circuit > 1 else ends
+
+
+def _branch_keys(from_number: np.ndarray, to_number: np.ndarray) -> list[_BranchKey]:
+    circuits: Counter[tuple[int, int]] = Counter()
+    keys = []
+    for low_bus, high_bus in np.sort([from_number, to_number], axis=0).T.tolist():
+        circuits[low_bus, high_bus] += 1
+        keys.append(_BranchKey(low_bus, high_bus, circuits[low_bus, high_bus]))
+    return keys
+
+
+def name_branches(from_number: np.ndarray, to_number: np.ndarray) -> list[str]:
+    """Name the branches between the buses of these numbers, counting circuits in their order."""
+    return [key.name for key in _branch_keys(from_number, to_number)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,6 +61,10 @@ class Grid:
         notes: What was derived because the source lacks it, as sentences.
         source: What was read, as text.
         ignored: What the source holds that was left out, as sentences.
+        dc_links: The DC links.
+        bus_aliases: For each bus that a switch or a coupler joins to another, its number in the
+            source and the number that stands for both.
+        branch_aliases: For each branch at such a bus, its name in the source and its name here.
 
     Example:
         >>> from gridward import load_grid
@@ -189,6 +81,9 @@ class Grid:
     notes: tuple[str, ...] = ()
     source: str = ""
     ignored: tuple[str, ...] = ()
+    dc_links: DcLinks = NO_DC_LINKS
+    bus_aliases: tuple[tuple[int, int], ...] = ()
+    branch_aliases: tuple[tuple[str, str], ...] = ()
 
     def __repr__(self) -> str:
         return f"<Grid {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
@@ -201,8 +96,9 @@ class Grid:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A SHA-256 hash of the name and the data, leaving out `notes`, `source` and `ignored`."""
-        data = self.to_dict() | {"notes": None, "source": None, "ignored": None}
+        """A SHA-256 hash of the name and the data, leaving out the remarks and the aliases."""
+        unaliased = replace(self, bus_aliases=(), branch_aliases=())
+        data = unaliased.to_dict() | {"notes": None, "source": None, "ignored": None}
         return hashlib.sha256(json.dumps(data).encode()).hexdigest()
 
     @cached_property
@@ -229,19 +125,14 @@ class Grid:
     def _branch_rows(self) -> dict[_BranchKey, int]:
         """The row of each branch by its key, in the order of the rows."""
         number = self.buses.number
-        ends = np.sort([number[self.branches.from_bus], number[self.branches.to_bus]], axis=0)
-        circuits: Counter[tuple[int, int]] = Counter()
-        rows = {}
-        for row, (low_bus, high_bus) in enumerate(ends.T.tolist()):
-            circuits[low_bus, high_bus] += 1
-            rows[_BranchKey(low_bus, high_bus, circuits[low_bus, high_bus])] = row
-        return rows
+        keys = _branch_keys(number[self.branches.from_bus], number[self.branches.to_bus])
+        return {key: row for row, key in enumerate(keys)}
 
     def bus_index(self, number: int) -> int:
         """Find a bus by the user's number for it.
 
         Args:
-            number: An entry of `buses.number`.
+            number: An entry of `buses.number`, or the number of a bus that was joined to one.
 
         Returns:
             The bus's row in `buses`.
@@ -250,6 +141,7 @@ class Grid:
             GridwardError: If there is no such bus.
         """
         numbers = self.buses.number
+        number = dict(self.bus_aliases).get(number, number)
         if number not in numbers:
             raise GridwardError(
                 f"{self.name} has no bus {number}: its numbers run from {numbers.min()} to "
@@ -262,7 +154,8 @@ class Grid:
 
         Args:
             name: The numbers of its buses in either order, such as `42-49`, or `42-49#2` for the
-                second circuit between them.
+                second circuit between them. A branch at a joined bus also keeps its name in the
+                source.
 
         Returns:
             The branch's row in `branches`.
@@ -275,11 +168,16 @@ class Grid:
             raise GridwardError(f"{name!r} is not a branch name such as 3-4 or 42-49#2.")
         low_bus, high_bus = sorted((int(match["one"]), int(match["other"])))
         wanted = _BranchKey(low_bus, high_bus, int(match["circuit"] or 1))
+        if own_name := dict(self.branch_aliases).get(wanted.name):
+            return self.branch_names.index(own_name)
         if wanted not in self._branch_rows:
             at_bus = [
                 key.name for key in self._branch_rows if low_bus in (key.low_bus, key.high_bus)
             ]
             hint = f" Bus {low_bus} has {', '.join(at_bus)}." if at_bus else ""
+            kept_number = dict(self.bus_aliases)
+            if kept_number.get(high_bus) == kept_number.get(low_bus, low_bus):
+                hint = f" Buses {low_bus} and {high_bus} are joined into one."
             raise GridwardError(f"{self.name} has no branch {name.strip()}.{hint}")
         return self._branch_rows[wanted]
 
@@ -312,9 +210,10 @@ class Grid:
 
         Returns:
             Every attribute by name, with each table as a dictionary of lists. `from_dict` and
-            `load_grid` turn it back into an equal grid.
+            `load_grid` turn it back into an equal grid. DC links and aliases are there only if
+            the grid has any.
         """
-        return {
+        stored = {
             "name": self.name,
             "base_mva": self.base_mva,
             "notes": list(self.notes),
@@ -324,6 +223,12 @@ class Grid:
             "branches": self.branches.to_dict(),
             "generators": self.generators.to_dict(),
         }
+        if len(self.dc_links):
+            stored["dc_links"] = self.dc_links.to_dict()
+        if self.bus_aliases:
+            stored["bus_aliases"] = [list(pair) for pair in self.bus_aliases]
+            stored["branch_aliases"] = [list(pair) for pair in self.branch_aliases]
+        return stored
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
@@ -344,4 +249,7 @@ class Grid:
             notes=tuple(stored["notes"]),
             source=stored.get("source", ""),
             ignored=tuple(stored.get("ignored", ())),
+            dc_links=DcLinks(**stored["dc_links"]) if "dc_links" in stored else NO_DC_LINKS,
+            bus_aliases=tuple((old, new) for old, new in stored.get("bus_aliases", ())),
+            branch_aliases=tuple((old, new) for old, new in stored.get("branch_aliases", ())),
         )

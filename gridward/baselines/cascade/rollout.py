@@ -150,6 +150,8 @@ def _command(
         load_mw=system.load_mw,
         trip_delay_s=system.trip_delay_s,
         relay_dial=system.relay_dial,
+        dc_link_ends=system.dc_link_ends,
+        dc_link_mw=system.dc_link_mw,
     )
     completed = Measurements(
         reach=measured.reach,

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 
 from gridward.baselines.restoration.hourly_programme import HourlyProgramme
 from gridward.envs.restoration.problem import RestorationProblem
+from gridward.grid.dc_links import transfers
 from gridward.grid.solvers.highs import INFINITY
 
 
@@ -72,6 +73,7 @@ class NetworkModel:
         programme.lp.add(balance[to_node[branches]], 1.0, flow_mw)
         programme.lp.add(balance[node_of_bus[loads]], -1.0, served_mw)
         programme.lp.add(balance[node_of_bus[grid.generators.bus]], 1.0, delivered_mw)
+        self._add_dc_links(balance[node_of_bus])
 
         # An affected branch carries nothing, either way, until it is closed.
         closed = self._add_closed_states()
@@ -83,6 +85,18 @@ class NetworkModel:
         self._add_supply_paths(closed, served_mw)
         if not coarse:
             self._add_ohms_law(flow_mw, closed)
+
+    def _add_dc_links(self, bus_balance: np.ndarray) -> None:
+        """Add each transfer over a DC link, which waits for the repair of the buses at its ends."""
+        programme = self._programme
+        _, ends, limit_mw = transfers(self._problem.grid)
+        for (sending_bus, receiving_bus), most_mw in zip(ends.tolist(), limit_mw, strict=True):
+            transfer_mw = programme.variables(1, 0.0, most_mw)[0]
+            for bus, sign in ((sending_bus, -1.0), (receiving_bus, 1.0)):
+                programme.lp.add(bus_balance[bus], sign, transfer_mw)
+                if bus in self._in_service:
+                    repaired = self._in_service[bus]
+                    programme.rows(-INFINITY, 0.0, (1.0, transfer_mw), (-most_mw, repaired))
 
     def _merge_sound_buses(self) -> np.ndarray:
         """Give each bus a node, which it shares with its neighbours unless it is near damage."""
@@ -111,7 +125,9 @@ class NetworkModel:
         programme = self._programme
         problem = self._problem
         zone = _components(self._ends[~self._affected], self._buses)
-        has_unit = np.isin(np.arange(zone.max() + 1), zone[problem.grid.generators.bus])
+        # The end of a DC link may bring power too, so it counts as a unit here.
+        source_buses = np.append(problem.grid.generators.bus, problem.grid.dc_links.ends)
+        has_unit = np.isin(np.arange(zone.max() + 1), zone[source_buses])
         from_zone, to_zone = zone[self._ends[self._affected]].T
         useful = (from_zone != to_zone) & ~(has_unit[from_zone] & has_unit[to_zone])
         least_inflow = np.where(has_unit, -INFINITY, 0.0)[:, None] + np.zeros(programme.hours)

@@ -2,9 +2,11 @@
 
 A cascade is a sequence of stages. In each, the grid is split into islands, every island is
 balanced by scaling down its generation or its load, and the flow is solved. Over-current relays
-then run until a line trips, which begins the next stage.
+then run until a line trips, which begins the next stage. A DC link holds its set point while its two
+ends share an energised island, and is blocked otherwise.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from gridward.compiled import jit, kernel
 from gridward.errors import GridwardError
 from gridward.grid.dcflow import dc_flow
 from gridward.grid.network import Grid
+from gridward.grid.network_tables import NO_DC_LINKS
 from gridward.grid.solvers.laplacian import Pattern, analyse, factorise, label_islands, solve_angles
 
 PICKUP_RATIO = 1.01  # A relay starts timing above this multiple of its line's rating.
@@ -38,6 +41,8 @@ class PowerSystem(NamedTuple):
     load_mw: np.ndarray  # Per bus, before the cascade.
     trip_delay_s: float  # The fixed part of every relay's trip time.
     relay_dial: float  # The factor on the inverse-time part.
+    dc_link_ends: np.ndarray  # The from bus and the to bus of each DC link.
+    dc_link_mw: np.ndarray  # The set point of each DC link, whose losses are ignored.
 
 
 class GridState(NamedTuple):
@@ -77,7 +82,8 @@ def build_power_system(
         The simulator's constant data.
     """
     load_mw = np.maximum(grid.buses.load_mw + grid.buses.shunt_mw, 0.0)
-    generation_mw = (dc_flow(grid).injection_mw + load_mw).round(6)
+    # What a DC link carries is neither load nor generation, so it is left out of both.
+    generation_mw = (dc_flow(replace(grid, dc_links=NO_DC_LINKS)).injection_mw + load_mw).round(6)
     return PowerSystem(
         pattern=analyse(grid),
         rating_mw=grid.branches.rating_mw * rating_scale,
@@ -86,6 +92,8 @@ def build_power_system(
         load_mw=load_mw + np.maximum(-generation_mw, 0.0),
         trip_delay_s=float(trip_delay_s),
         relay_dial=float(relay_dial),
+        dc_link_ends=grid.dc_links.ends,
+        dc_link_mw=grid.dc_links.sent_mw.copy(),
     )
 
 
@@ -167,6 +175,12 @@ def try_solve_stage(system: PowerSystem, state: GridState) -> bool:
     angle = state.angle_rad
     for bus in range(len(angle)):
         angle[bus] = state.generation_mw[bus] - state.load_mw[bus]
+    for link, transfer_mw in enumerate(system.dc_link_mw):
+        from_bus = system.dc_link_ends[link, 0]
+        to_bus = system.dc_link_ends[link, 1]
+        if state.island[from_bus] == state.island[to_bus] and is_energised(state, from_bus):
+            angle[from_bus] -= transfer_mw
+            angle[to_bus] += transfer_mw
     for branch, shift in enumerate(system.shift_rad):
         if shift != 0.0 and _carries_power(system, state, branch):
             angle[pattern.branch[branch, 0]] += pattern.susceptance[branch] * shift
