@@ -5,13 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from gridward.errors import GridwardError
-from gridward.grid.derive import derive_lengths, derive_positions, derive_ratings
+from gridward.grid.couplers import coupled_rows, first_known, join_buses
+from gridward.grid.derive import derive_positions, derive_ratings
 from gridward.grid.geography import fill_positions, recognise_positions, straight_km
+from gridward.grid.lengths import MAX_LENGTH_KM, OHM_PER_KM, estimate_lengths
 from gridward.grid.network import Grid
 
 MAX_BUSES = 3000
 MAX_BRANCHES = 6000
 _KM_DECIMALS = 6  # Derived lengths and positions are rounded to the millimetre.
+_MAX_LISTED = 5  # A note names at most this many buses, branches or voltages.
 
 
 def check_size(name: str, buses: int, branches: int) -> None:
@@ -31,6 +34,8 @@ def counted(count: int, singular: str, plural: str = "") -> str:
 def complete(grid: Grid, coordinates: np.ndarray | None = None) -> Grid:
     """Check a grid that has just been read, and derive its missing data.
 
+    Branches without reactance join their buses first.
+
     If any bus has a real position, missing lengths follow from positions. If none has, missing
     lengths follow from reactances, and then positions follow from lengths.
 
@@ -47,9 +52,19 @@ def complete(grid: Grid, coordinates: np.ndarray | None = None) -> Grid:
     """
     _check_branches(grid)
     _check_injections(grid)
+    _check_dc_links(grid)
+    if (grid.branches.reactance_pu == 0).any():
+        new_row = coupled_rows(grid)
+        grid = _join_couplers(grid, new_row)
+        coordinates = None if coordinates is None else first_known(coordinates, new_row)
+    grid = _with_notes(grid, *_joining_notes(grid), *_dc_link_notes(grid))
     grid = _complete_ratings(grid)
 
     position_km = grid.positions_km
+    is_placed = ~np.isnan(position_km).any(axis=1)
+    if is_placed.sum() > 1 and not np.ptp(position_km[is_placed], axis=0).any():
+        position_km = np.full(position_km.shape, np.nan)
+        grid = replace(grid, ignored=(*grid.ignored, "The positions, which are all the same."))
     if coordinates is not None and not np.isnan(coordinates).all():
         position_km = recognise_positions(grid, coordinates)
         if np.isnan(position_km).all():
@@ -58,17 +73,46 @@ def complete(grid: Grid, coordinates: np.ndarray | None = None) -> Grid:
 
     unplaced = np.isnan(position_km).any(axis=1)
     if unplaced.all():
-        grid = _complete_lengths(grid, derive_lengths(grid), "reactance")
+        grid = _lengths_from_reactance(grid)
         position_km = derive_positions(grid)
-        grid = _with_note(grid, "Positions are derived from lengths.")
+        grid = _with_notes(grid, "Positions are derived from lengths.")
     else:
         position_km = fill_positions(grid, position_km)
         if unplaced.any():
             unplaced_buses = counted(int(unplaced.sum()), "bus", "buses")
-            grid = _with_note(grid, f"Positions are derived from neighbours for {unplaced_buses}.")
-        grid = _complete_lengths(grid, straight_km(grid, position_km), "positions")
+            grid = _with_notes(grid, f"Positions are derived from neighbours for {unplaced_buses}.")
+        grid = _lengths_from_positions(grid, position_km)
     x_km, y_km = position_km.round(_KM_DECIMALS).T
     return replace(grid, buses=replace(grid.buses, x_km=x_km, y_km=y_km))
+
+
+def _listed(items: list[str]) -> str:
+    """The first few items with commas between them, and how many more there are."""
+    more = f" and {len(items) - _MAX_LISTED:,} more" if len(items) > _MAX_LISTED else ""
+    return ", ".join(items[:_MAX_LISTED]) + more
+
+
+def _join_couplers(grid: Grid, new_row: np.ndarray) -> Grid:
+    joined = join_buses(grid, new_row)
+    ignored = ["The ratings and resistances of closed switches and of branches without reactance."]
+    if bypassed := np.count_nonzero(grid.branches.reactance_pu) - len(joined.branches):
+        ignored.append(f"{counted(int(bypassed), 'branch', 'branches')} within a joined bus.")
+    return replace(joined, ignored=(*joined.ignored, *ignored))
+
+
+def _joining_notes(grid: Grid) -> list[str]:
+    pairs = [f"{alias} to {number}" for alias, number in grid.bus_aliases]
+    return [f"Switches or couplers join bus {_listed(pairs)}."] if pairs else []
+
+
+def _dc_link_notes(grid: Grid) -> list[str]:
+    links = grid.dc_links
+    return [
+        f"The DC link from bus {from_bus} to bus {to_bus} holds {links.sent_mw[row]:g} MW in a "
+        f"power flow, and redispatch may set it from {links.min_mw[row]:g} to "
+        f"{links.max_mw[row]:g} MW."
+        for row, (from_bus, to_bus) in enumerate(grid.buses.number[links.ends])
+    ]
 
 
 def _complete_ratings(grid: Grid) -> Grid:
@@ -78,21 +122,60 @@ def _complete_ratings(grid: Grid) -> Grid:
     rating_mw = np.where(missing, derive_ratings(grid), grid.branches.rating_mw)
     grid = replace(grid, branches=replace(grid.branches, rating_mw=rating_mw))
     note = f"{missing.sum()} of {len(missing)} ratings are derived from N-1 flows."
-    return _with_note(grid, note)
+    return _with_notes(grid, note)
 
 
-def _complete_lengths(grid: Grid, derived_km: np.ndarray, derived_from: str) -> Grid:
-    """Give each branch that has no length its entry of `derived_km`."""
+def _lengths_from_reactance(grid: Grid) -> Grid:
+    """Estimate the missing lengths, and note what the estimates assume."""
     missing = np.isnan(grid.branches.length_km)
     if not missing.any():
         return grid
-    length_km = np.where(missing, derived_km.round(_KM_DECIMALS), grid.branches.length_km)
-    grid = replace(grid, branches=replace(grid.branches, length_km=length_km))
-    return _with_note(grid, f"Lengths are derived from {derived_from}.")
+    estimate = estimate_lengths(grid)
+    assumed = _voltages(estimate.assumed_kv[missing])
+    notes = [f"Lengths are derived from reactance, at {OHM_PER_KM} ohm/km and {assumed}."]
+    if (doubted := missing & estimate.is_doubted).any():
+        stated = _voltages(grid.buses.base_kv[grid.branches.from_bus[doubted]])
+        notes.append(f"A base voltage of {stated} is taken as unknown, since it is implausible.")
+    if clipped := _names(grid, missing & estimate.is_clipped):
+        notes.append(f"An implausible length is replaced by the nearest plausible: {clipped}.")
+    return _with_notes(_fill_lengths(grid, estimate.length_km), *notes)
 
 
-def _with_note(grid: Grid, note: str) -> Grid:
-    return replace(grid, notes=(*grid.notes, note))
+def _lengths_from_positions(grid: Grid, position_km: np.ndarray) -> Grid:
+    """Measure the missing lengths on the map. Positions that no grid could have are refused."""
+    missing = np.isnan(grid.branches.length_km)
+    if not missing.any():
+        return grid
+    distance_km = straight_km(grid, position_km)
+    too_long = missing & (distance_km > MAX_LENGTH_KM)
+    if 2 * too_long.sum() > missing.sum():
+        raise GridwardError(
+            f"The positions in {grid.name} make most lines longer than {MAX_LENGTH_KM:,g} km. "
+            "Are x_km and y_km in metres?"
+        )
+    notes = ["Lengths are derived from positions."]
+    if names := _names(grid, too_long):
+        notes.append(f"Check the positions, which make these over {MAX_LENGTH_KM:,g} km: {names}.")
+    return _with_notes(_fill_lengths(grid, distance_km), *notes)
+
+
+def _fill_lengths(grid: Grid, derived_km: np.ndarray) -> Grid:
+    """Give each branch that has no length its entry of `derived_km`."""
+    stated_km = grid.branches.length_km
+    length_km = np.where(np.isnan(stated_km), derived_km.round(_KM_DECIMALS), stated_km)
+    return replace(grid, branches=replace(grid.branches, length_km=length_km))
+
+
+def _voltages(voltage_kv: np.ndarray) -> str:
+    return " or ".join(f"{kv:g}" for kv in np.unique(voltage_kv)) + " kV"
+
+
+def _names(grid: Grid, flags: np.ndarray) -> str:
+    return _listed([grid.branch_names[row] for row in np.flatnonzero(flags)])
+
+
+def _with_notes(grid: Grid, *notes: str) -> Grid:
+    return replace(grid, notes=(*grid.notes, *notes))
 
 
 def _check_branches(grid: Grid) -> None:
@@ -105,7 +188,7 @@ def _check_branches(grid: Grid) -> None:
     # A sum is finite only if all of its terms are, so one test covers several columns.
     finite = np.isfinite(branches.resistance_pu + branches.charging_pu + branches.shift_rad)
     faults = {
-        "no reactance": (branches.reactance_pu == 0) | ~np.isfinite(branches.reactance_pu),
+        "a reactance that is not a number": ~np.isfinite(branches.reactance_pu),
         "a tap ratio that is not positive": ~(branches.tap > 0) | np.isinf(branches.tap),
         "a resistance, charging or phase shift that is not a number": ~finite,
         "a negative rating": branches.rating_mw < 0,
@@ -115,6 +198,17 @@ def _check_branches(grid: Grid) -> None:
         if has_fault.any():
             branch_name = grid.branch_names[has_fault.argmax()]
             raise GridwardError(f"Branch {branch_name} of {grid.name} has {fault}.")
+
+
+def _check_dc_links(grid: Grid) -> None:
+    links = grid.dc_links
+    bad_link = ~np.isfinite(links.sent_mw + links.received_mw)
+    if bad_link.any():
+        from_bus, to_bus = grid.buses.number[links.ends[bad_link.argmax()]]
+        raise GridwardError(
+            f"The DC link from bus {from_bus} to bus {to_bus} of {grid.name} has a set point or "
+            "a loss that is not a number."
+        )
 
 
 def _check_injections(grid: Grid) -> None:

@@ -5,7 +5,7 @@ Positions are arrays of shape (buses, 2), and NaN marks a bus that has none.
 
 import numpy as np
 
-from gridward.grid.derive import derive_lengths
+from gridward.grid.lengths import estimate_lengths
 from gridward.grid.network import Grid
 
 _EARTH_RADIUS_KM = 6371.0
@@ -53,7 +53,7 @@ def recognise_positions(grid: Grid, coordinates: np.ndarray) -> np.ndarray:
         Positions in km by the first unit that fits, or all NaN if none does.
     """
     lengths_are_stated = not np.isnan(grid.branches.length_km).any()
-    length_km = grid.branches.length_km if lengths_are_stated else derive_lengths(grid)
+    length_km = (grid.branches if lengths_are_stated else estimate_lengths(grid)).length_km
     candidates = [coordinates / _METRES_PER_KM, coordinates]
     if (np.nanmax(np.abs(coordinates), axis=0) <= _MAX_DEGREES).all():
         longitude, latitude = coordinates.T

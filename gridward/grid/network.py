@@ -168,9 +168,9 @@ class Grid:
             raise GridwardError(f"{name!r} is not a branch name such as 3-4 or 42-49#2.")
         low_bus, high_bus = sorted((int(match["one"]), int(match["other"])))
         wanted = _BranchKey(low_bus, high_bus, int(match["circuit"] or 1))
-        if own_name := dict(self.branch_aliases).get(wanted.name):
-            return self.branch_names.index(own_name)
         if wanted not in self._branch_rows:
+            if own_name := dict(self.branch_aliases).get(wanted.name):
+                return self.branch_names.index(own_name)
             at_bus = [
                 key.name for key in self._branch_rows if low_bus in (key.low_bus, key.high_bus)
             ]

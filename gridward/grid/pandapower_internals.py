@@ -71,3 +71,9 @@ def branch_rows_by_table(net: Net) -> dict[str, np.ndarray]:
     """
     table_of_branch = net._from_ppc_lookups["branch"].element_type
     return {table: np.flatnonzero(table_of_branch == table) for table in set(table_of_branch)}
+
+
+def unconverted_tables(net: Net, tables: tuple[str, ...]) -> list[str]:
+    """Those of these MATPOWER tables that `from_mpc` set aside among the network's options."""
+    options = net.get("_options") or {}
+    return [table for table in tables if np.size(options.get(table, ()))]

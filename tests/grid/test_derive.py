@@ -1,11 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from oracles import CASES
 
 from gridward.grid import dc_flow, islands, load_grid
-from gridward.grid.derive import derive_lengths
 
 
 @pytest.mark.parametrize("name", ["ieee14", "ieee57", "ieee118"])
@@ -26,16 +23,6 @@ def test_real_ratings_are_kept_and_lengths_follow_reactance():
     line = grid.branch_index("1-2")
     assert grid.branches.rating_mw[line] == 600
     assert grid.branches.length_km[line] == pytest.approx(0.0411 * 345**2 / 100 / 0.4)
-
-
-@pytest.mark.parametrize(
-    ("base_kv", "used_kv"), [([0] * 6, 138), ([230] * 5 + [400], 230), ([69] + [230] * 5, 230)]
-)
-def test_lengths_take_the_commonest_voltage_or_else_138_kv(base_kv, used_kv):
-    grid = load_grid("ieee6")
-    grid = replace(grid, buses=replace(grid.buses, base_kv=np.array(base_kv, dtype=float)))
-    reactance_ohm = grid.branches.reactance_pu * used_kv**2 / 100
-    assert derive_lengths(grid) == pytest.approx(reactance_ohm / 0.4)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -111,6 +111,9 @@ def _read_angles(grid: Grid, path: str | os.PathLike[str]) -> np.ndarray:
     """Read a file's angles as two rows, before and after, in the grid's order of buses."""
     numbers = grid.buses.number
     table = read_numbers(path, ("bus", "before", "after"))
+    # A bus that is joined to another has that one's angle, so its own row is not needed.
+    needed = ~np.isin(table["bus"], [alias for alias, _ in grid.bus_aliases])
+    table = {name: column[needed] for name, column in table.items()}
     listed, counts = np.unique(table["bus"], return_counts=True)
     for buses, fault in (
         (np.setdiff1d(listed, numbers), f"is not in {grid.name}"),

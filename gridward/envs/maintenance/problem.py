@@ -184,7 +184,8 @@ class MaintenanceProblem(Problem):
         The first row is with the component in service, and the second is without it.
         """
         if self.bus_voll is not None:
-            exceptions = dict(self.bus_voll)
+            kept_number = dict(self.grid.bus_aliases)
+            exceptions = {kept_number.get(bus, bus): voll for bus, voll in self.bus_voll}
         else:
             exceptions = _THESIS_BUS_VOLL if self.grid.name == "thesis6" else {}
         voll = tuple(exceptions.get(bus, self.voll) for bus in self.grid.buses.number.tolist())

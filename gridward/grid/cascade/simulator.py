@@ -2,8 +2,8 @@
 
 A cascade is a sequence of stages. In each, the grid is split into islands, every island is
 balanced by scaling down its generation or its load, and the flow is solved. Over-current relays
-then run until a line trips, which begins the next stage. A DC link holds its set point while its two
-ends share an energised island, and is blocked otherwise.
+then run until a line trips, which begins the next stage. A DC link holds its set point while its
+two ends share an energised island, and is blocked otherwise.
 """
 
 from dataclasses import replace

@@ -8,6 +8,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from gridward.errors import GridwardError
+from gridward.grid.formats.foreign import refuse_if_foreign
 from gridward.grid.network import Grid
 
 # Readers are named as `module:function`, so that each is imported only when a file needs it.
@@ -34,6 +35,22 @@ def read_grid(path: Path) -> Grid:
     """
     if not path.exists():
         raise GridwardError(f"There is no file or folder {path}.")
+    try:
+        return _read(path)
+    except GridwardError:
+        if not _has_own_tables(path):
+            refuse_if_foreign(path)
+        raise
+
+
+def _has_own_tables(path: Path) -> bool:
+    """Whether it is in a format of ours, though it may mention or lie beside its original."""
+    if path.is_dir():
+        return any(file.name.lower() in ("branches.csv", "branch.csv") for file in path.iterdir())
+    return path.suffix.lower() in (".m", ".mat")
+
+
+def _read(path: Path) -> Grid:
     reader = _FOLDER_READER if path.is_dir() else _READERS_BY_SUFFIX.get(path.suffix.lower())
     if reader is None:
         raise GridwardError(

@@ -2,7 +2,7 @@
 
 MATPOWER's names for the files and columns serve too, so a folder that matpowercaseframes wrote is
 read as it is. Such a folder may also hold prices in `gencost.csv`, and the base power in
-`info.csv`.
+`info.csv`. DC links, switches and storage have a file each, if there are any.
 """
 
 import re
@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.errors import GridwardError
-from gridward.grid.formats.matpower import COLUMNS, prices_from_gencost
-from gridward.grid.formats.per_unit import PerUnitCase, from_tables
+from gridward.grid.formats.input_table import PerUnitCase
+from gridward.grid.formats.matpower import prices_from_gencost
+from gridward.grid.formats.matpower_tables import COLUMNS, REQUIRED_TABLES, refuse_other_equipment
+from gridward.grid.formats.per_unit import from_tables
 from gridward.grid.network import Grid
 from gridward.tables import CsvTable
 from gridward.text_files import read_text
@@ -22,7 +24,7 @@ DEFAULT_BASE_MVA = 100.0
 
 
 class _TableLayout(NamedTuple):
-    """How one of the three tables is stored."""
+    """How one of the tables is stored."""
 
     stem: str  # Gridward's name for its file, without `.csv`.
     required: tuple[str, ...]  # The columns that it must have.
@@ -46,6 +48,9 @@ _LAYOUTS = {
         required=("bus", "capacity_mw"),
         extra=("price", "ramp_mw", "min_up_h", "min_down_h"),
     ),
+    "dcline": _TableLayout(stem="dc_links", required=("from_bus", "to_bus", "sent_mw"), extra=()),
+    "switch": _TableLayout(stem="switches", required=("from_bus", "to_bus", "closed"), extra=()),
+    "storage": _TableLayout(stem="storage", required=("bus", "load_mw"), extra=()),
 }
 _HEADER_ALIASES = {
     "from": "from_bus",
@@ -70,10 +75,12 @@ def read_folder(folder: Path) -> Grid:
         for path in sorted(folder.iterdir())
         if path.suffix.lower() == ".csv"
     }
-    tables = {}
+    tables: dict[str, dict[str, np.ndarray]] = {table: {} for table in _LAYOUTS}
     ignored = []
     for table, layout in _LAYOUTS.items():
         paths = [unread.pop(stem) for stem in (layout.stem, table) if stem in unread]
+        if not paths and table not in REQUIRED_TABLES:
+            continue
         if len(paths) != 1:
             raise GridwardError(f"{folder} must hold either {layout.stem}.csv or {table}.csv.")
         tables[table], unused = _read_table(paths[0], table)
@@ -81,12 +88,17 @@ def read_folder(folder: Path) -> Grid:
             ignored.append(f"The columns {', '.join(unused)} of {paths[0].name.lower()}.")
     if "gencost" in unread:
         tables["gen"]["price"] = _read_prices(unread.pop("gencost"), tables["gen"]["capacity_mw"])
-    if "dcline" in unread:
-        raise GridwardError(f"{folder} has a dcline, which Gridward does not model.")
+    refuse_other_equipment(str(folder), unread)
     base_mva = _read_base_mva(unread.pop("info")) if "info" in unread else DEFAULT_BASE_MVA
     ignored += [f"The file {path.name}." for path in unread.values()]
     case = PerUnitCase(
-        base_mva=base_mva, buses=tables["bus"], branches=tables["branch"], generators=tables["gen"]
+        base_mva=base_mva,
+        buses=tables["bus"],
+        branches=tables["branch"],
+        generators=tables["gen"],
+        dc_links=tables["dcline"],
+        switches=tables["switch"],
+        storage=tables["storage"],
     )
     file_kind = f"CSV tables on a base of {base_mva:g} MVA"
     return from_tables(f"{folder.resolve().name}/", case, file_kind, ignored)
@@ -99,7 +111,7 @@ def _read_table(path: Path, table: str) -> tuple[dict[str, np.ndarray], list[str
     sheet = CsvTable(path, layout.required, _HEADER_ALIASES | matpower_aliases)
     used = [name for name in (*COLUMNS[table], *layout.extra) if name in sheet.names]
     unused = [name for name in sheet.names if name and name not in used]
-    return sheet.numbers(used, words={"in_service": _FLAG_WORDS}), unused
+    return sheet.numbers(used, words={"in_service": _FLAG_WORDS, "closed": _FLAG_WORDS}), unused
 
 
 def _read_prices(path: Path, capacity_mw: np.ndarray) -> np.ndarray:

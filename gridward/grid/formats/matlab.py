@@ -18,10 +18,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridward.errors import GridwardError
-from gridward.grid.formats.matlab_arithmetic import NUMBER, apply_assignment, scalar
+from gridward.grid.formats.matlab_arithmetic import apply_assignment, scalar
+from gridward.grid.formats.matlab_matrix import parse_matrix
 
 # These fields of the struct are read as numbers. Of the others, only text is kept.
-NUMERIC_FIELDS = ("baseMVA", "bus", "branch", "gen", "gencost", "dcline")
+NUMERIC_FIELDS = ("baseMVA", "bus", "branch", "gen", "gencost", "dcline", "switch", "storage")
 
 
 class _IndexFunction(NamedTuple):
@@ -61,14 +62,13 @@ _FIELD_LITERAL = re.compile(
     r"""
     (?P<struct>\w+) \. (?P<field>[\w.]+) \s* = \s*
     (?: \[ (?P<matrix>.*) \]
-      | \{ .* \}                      # A cell array, whose content is not kept.
+      | \{ (?P<cells>.*) \}           # A cell array, whose content is not kept.
       | ' (?P<single_quoted>.*) '
       | " (?P<double_quoted>.*) "
     )
     """,
     re.DOTALL | re.VERBOSE,
 )
-_MATRIX_ENTRY = re.compile(rf"[+-]?(?:{NUMBER}|[Ii]nf|NaN|nan)")
 # This cuts the text just finely enough to tell where its statements end.
 _FRAGMENT = re.compile(
     r"""
@@ -137,7 +137,8 @@ class _Workspace:
             outputs = re.findall(r"\w+|~", call["outputs"])
             self._define(outputs, _INDEX_FUNCTIONS[call["function"]].values)
         elif (literal := _FIELD_LITERAL.fullmatch(statement)) and literal["struct"] == self._struct:
-            self._variables[f"{self._struct}.{literal['field']}"] = _literal_value(literal)
+            value = _literal_value(literal, self._variables)
+            self._variables[f"{self._struct}.{literal['field']}"] = value
         else:
             with np.errstate(all="raise"):
                 edited_a_table = apply_assignment(statement, self._variables)
@@ -157,32 +158,16 @@ class _Workspace:
             self._variables[name] = scalar(value)
 
 
-def _literal_value(literal: re.Match[str]) -> np.ndarray | str | None:
+def _literal_value(literal: re.Match[str], variables: dict[str, Any]) -> np.ndarray | str | None:
     """The value to keep for a match of `_FIELD_LITERAL`."""
+    table = literal["cells"] if literal["matrix"] is None else literal["matrix"]
+    if table is not None and not table.strip(" \t\r\n;"):
+        return np.empty((0, 0))
     if literal["field"] not in NUMERIC_FIELDS:
         return literal["single_quoted"] or literal["double_quoted"]
     if literal["matrix"] is None:
         raise ValueError("not a table of numbers")
-    return _parse_matrix(literal["matrix"])
-
-
-def _parse_matrix(body: str) -> np.ndarray:
-    """The matrix whose text between the square brackets is `body`."""
-    from matpowercaseframes.reader import parse_file
-
-    split_rows = (row.replace(",", " ").split() for row in re.split(r"[;\n]", body))
-    rows = [entries for entries in split_rows if entries]
-    for number, entries in enumerate(rows, 1):
-        for entry in entries:
-            if not _MATRIX_ENTRY.fullmatch(entry):
-                raise ValueError(f"{entry[:20]!r} in row {number} is not a plain number")
-        if len(entries) != len(rows[0]):
-            raise ValueError(
-                f"row {number} has {len(entries)} entries, and row 1 has {len(rows[0])}"
-            )
-    # The parser of matpowercaseframes needs one row to a line, with spaces between the numbers.
-    lines = "\n".join(" ".join(entries) for entries in rows)
-    return np.array(parse_file("table", f"mpc.table = [\n{lines}\n];"), dtype=float, ndmin=2)
+    return parse_matrix(literal["matrix"], variables)
 
 
 def _statements(name: str, text: str) -> Iterator[tuple[int, str]]:

@@ -69,6 +69,11 @@ def apply_assignment(statement: str, variables: dict[str, Any]) -> bool:
     return _Parser(statement, variables).assignment()
 
 
+def evaluate(expression: str, variables: dict[str, Any]) -> np.ndarray:
+    """Work out an expression. It raises the same errors as `apply_assignment`."""
+    return _Parser(expression, variables).expression()
+
+
 class _Parser:
     """Reads and works out one statement. See the module's docstring for the grammar."""
 
@@ -83,8 +88,7 @@ class _Parser:
             raise ValueError("only assignments are understood")
         subscripts = self._subscripts(self._matrix_named(name)) if self._accept("(") else None
         self._expect("=")
-        value = self._sum()
-        self._expect(_END)
+        value = self.expression()
         if subscripts is None:
             self._variables[name] = value.copy()
             return False
@@ -93,6 +97,11 @@ class _Parser:
             raise ValueError("the two sides differ in size")
         matrix[subscripts] = value
         return True
+
+    def expression(self) -> np.ndarray:
+        value = self._sum()
+        self._expect(_END)
+        return value
 
     def _sum(self) -> np.ndarray:
         value = self._product()

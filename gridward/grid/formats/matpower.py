@@ -1,68 +1,33 @@
 """Reading MATPOWER cases of format version 2, from `.m` and `.mat` files."""
 
 import io
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gridward.errors import GridwardError
 from gridward.grid.completion import counted
+from gridward.grid.formats.input_table import PerUnitCase
 from gridward.grid.formats.matlab import NUMERIC_FIELDS, read_case
-from gridward.grid.formats.per_unit import PerUnitCase, from_tables
+from gridward.grid.formats.matpower_tables import (
+    COLUMNS,
+    REQUIRED_TABLES,
+    connecting_tables,
+    refuse_other_equipment,
+)
+from gridward.grid.formats.per_unit import from_tables
 from gridward.grid.network import Grid
 from gridward.text_files import read_bytes, read_text
 
-
-class MatpowerColumn(NamedTuple):
-    """How to find a column of one of MATPOWER's tables."""
-
-    header: str  # MATPOWER's name for it in lower case, by which a CSV file may head it.
-    position: int  # Its place in the matrix, counted from 1 as in MATPOWER's manual.
-
-
-# These are the columns that are used, by table and then by Gridward's name for them.
-COLUMNS = {
-    "bus": {
-        "bus": MatpowerColumn("bus_i", 1),
-        "type": MatpowerColumn("bus_type", 2),
-        "load_mw": MatpowerColumn("pd", 3),
-        "load_mvar": MatpowerColumn("qd", 4),
-        "shunt_mw": MatpowerColumn("gs", 5),
-        "shunt_mvar": MatpowerColumn("bs", 6),
-        "angle_deg": MatpowerColumn("va", 9),
-        "base_kv": MatpowerColumn("basekv", 10),
-        "max_voltage_pu": MatpowerColumn("vmax", 12),
-        "min_voltage_pu": MatpowerColumn("vmin", 13),
-    },
-    "branch": {
-        "from_bus": MatpowerColumn("f_bus", 1),
-        "to_bus": MatpowerColumn("t_bus", 2),
-        "resistance_pu": MatpowerColumn("br_r", 3),
-        "reactance_pu": MatpowerColumn("br_x", 4),
-        "charging_pu": MatpowerColumn("br_b", 5),
-        "rating_mw": MatpowerColumn("rate_a", 6),
-        "tap": MatpowerColumn("ratio", 9),
-        "shift_deg": MatpowerColumn("shift", 10),
-        "in_service": MatpowerColumn("br_status", 11),
-    },
-    "gen": {
-        "bus": MatpowerColumn("gen_bus", 1),
-        "dispatch_mw": MatpowerColumn("pg", 2),
-        "max_mvar": MatpowerColumn("qmax", 4),
-        "min_mvar": MatpowerColumn("qmin", 5),
-        "voltage_pu": MatpowerColumn("vg", 6),
-        "in_service": MatpowerColumn("gen_status", 8),
-        "capacity_mw": MatpowerColumn("pmax", 9),
-        "min_mw": MatpowerColumn("pmin", 10),
-    },
-}
 # In the columns whose names end so, NaN is accepted and takes the column's default.
 _MAY_BE_NAN = ("voltage_pu", "_mvar", "rating_mw")
 # The version may be text, a number, or the 1-by-1 matrix that `mpc.version = 2` makes.
 _VERSION_2 = ("2", "2.0", "[[2.]]")
-_DCLINE_STATUS = slice(2, 3)  # As a slice, this column is empty in a table too narrow to have it.
+# Early versions of PowerModels wrote storage this wide, without a set point. It is then idle.
+_IDLE_STORAGE_WIDTH = 14
 
 # These are the columns of `gencost`, counted from 0, and the codes of its two cost models.
 _COST_MODEL = 0
@@ -74,8 +39,9 @@ _POLYNOMIAL = 2
 
 def read_m(path: Path) -> Grid:
     """Read a case from MATLAB source, without running it."""
-    fields, table_edits = read_case(str(path), read_text(path))
-    grid = _from_fields(path, fields)
+    text = read_text(path)
+    fields, table_edits = read_case(str(path), text)
+    grid = _from_fields(path, fields, connecting_tables(text))
     if not table_edits:
         return grid
     applied = f"Applied {counted(table_edits, 'statement')} to its tables."
@@ -158,9 +124,12 @@ def _piecewise_price(terms: np.ndarray) -> float:
     return (cost[-1] - cost[0]) / span_mw if span_mw else 0.0
 
 
-def _from_fields(path: Path, fields: dict[str, Any]) -> Grid:
-    """Build a grid from the fields of a case's struct."""
+def _from_fields(path: Path, fields: dict[str, Any], connecting: Iterable[str] = ()) -> Grid:
+    """Build a grid from the fields of a case's struct, of which `connecting` connect buses."""
     matrices = _checked_matrices(path, fields)
+    unused = sorted(fields.keys() - {"version", *NUMERIC_FIELDS})
+    with_rows = [name for name in unused if _has_content(fields[name])]
+    refuse_other_equipment(str(path), with_rows, connecting)
     buses = _named_columns(path, "bus", matrices["bus"])
     branches = _named_columns(path, "branch", matrices["branch"])
     generators = _named_columns(path, "gen", matrices["gen"])
@@ -168,17 +137,30 @@ def _from_fields(path: Path, fields: dict[str, Any]) -> Grid:
         capacity_mw = generators["capacity_mw"]
         generators["price"] = prices_from_gencost(path, matrices["gencost"], capacity_mw)
     ignored = ["Emergency ratings, angle limits, ramp rates, and fixed and start-up costs."]
-    if unused := sorted(fields.keys() - {"version", *NUMERIC_FIELDS}):
+    if "storage" in matrices and matrices["storage"].size:
+        ignored.append("The energy and the ratings of storage, which stays at its set point.")
+        if matrices["storage"].shape[1] == _IDLE_STORAGE_WIDTH:
+            del matrices["storage"]
+    if unused:
         ignored.append(f"The fields {', '.join(unused)}.")
-    case = PerUnitCase(matrices["baseMVA"].item(), buses, branches, generators)
+    dc_links, switches, storage = (
+        _named_columns(path, table, matrices[table]) if np.size(matrices.get(table, ())) else {}
+        for table in ("dcline", "switch", "storage")
+    )
+    base_mva = matrices["baseMVA"].item()
+    case = PerUnitCase(base_mva, buses, branches, generators, dc_links, switches, storage)
     return from_tables(path.name, case, "A MATPOWER case", ignored)
+
+
+def _has_content(value: Any) -> bool:
+    return not isinstance(value, np.ndarray) or value.size > 0
 
 
 def _checked_matrices(path: Path, fields: dict[str, Any]) -> dict[str, np.ndarray]:
     """The numeric fields as real matrices, if they make a case that Gridward can model."""
     if str(fields.get("version", "2")) not in _VERSION_2:
         raise GridwardError(f"{path} has MATPOWER's case format {fields['version']}, and not 2.")
-    for name in ("baseMVA", *COLUMNS):
+    for name in ("baseMVA", *REQUIRED_TABLES):
         if name not in fields:
             raise GridwardError(f"{path} is not a MATPOWER case: it has no {name}.")
     matrices = {}
@@ -191,14 +173,20 @@ def _checked_matrices(path: Path, fields: dict[str, Any]) -> dict[str, np.ndarra
             raise GridwardError(f"{path}: {name} is not a table of numbers.") from None
     if matrices["baseMVA"].size != 1:
         raise GridwardError(f"{path}: baseMVA must be one number.")
-    if "dcline" in matrices and matrices["dcline"][:, _DCLINE_STATUS].any():
-        raise GridwardError(f"{path} has a dcline in service, which Gridward does not model.")
     return matrices
+
+
+def _is_all_out(table: str, matrix: np.ndarray) -> bool:
+    """Whether a table has its column of status, and no row in service."""
+    position = COLUMNS[table]["in_service"].position
+    return matrix.shape[1] >= position and not matrix[:, position - 1].any()
 
 
 def _named_columns(path: Path, table: str, matrix: np.ndarray) -> dict[str, np.ndarray]:
     """The columns that are used of one table's matrix, by Gridward's names for them."""
     width = max(column.position for column in COLUMNS[table].values())
+    if table not in REQUIRED_TABLES and matrix.shape[1] < width and _is_all_out(table, matrix):
+        return {}
     if matrix.ndim != 2 or matrix.shape[1] < width:
         raise GridwardError(f"{path}: {table} has {matrix.shape[1]} columns, and needs {width}.")
     columns = {name: matrix[:, column.position - 1] for name, column in COLUMNS[table].items()}

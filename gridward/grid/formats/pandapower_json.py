@@ -20,6 +20,7 @@ from gridward.grid.formats.pandapower_files import (
     plain_scalar,
     upgrade_and_convert,
 )
+from gridward.grid.formats.pandapower_tables import MODELLED, UNSUPPORTED
 from gridward.grid.network import Grid
 from gridward.text_files import read_text
 
@@ -33,7 +34,7 @@ _SKIPPED_TYPE = re.compile(r"pandas(\.core\.series)? Series|geopandas\.geodatafr
 
 _PLAIN_DTYPE = re.compile(r"(u?int|float)(8|16|32|64)|bool(ean)?|object|str(ing)?", re.IGNORECASE)
 # Skipping one of these tables would change the grid, so it is an error if one cannot be read.
-_ESSENTIAL_TABLES = ("bus", "line", "trafo", "load", "gen", "sgen", "switch")
+_ESSENTIAL_TABLES = (*MODELLED, *UNSUPPORTED)
 _TOP_LEVEL = "the network"  # This is how error messages refer to the outermost dictionary.
 
 

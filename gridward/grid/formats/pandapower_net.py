@@ -9,7 +9,6 @@ pandapower's per-unit model, and a grid row in the `Grid`, which keeps only what
 
 import copy
 import json
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,32 +16,35 @@ import numpy as np
 
 from gridward.errors import GridwardError
 from gridward.grid.ac import quiet_pandapower
-from gridward.grid.completion import check_size, complete, counted
+from gridward.grid.completion import complete
 from gridward.grid.formats.conventions import (
     DEFAULT_MAX_VOLTAGE_PU,
     DEFAULT_MIN_VOLTAGE_PU,
+    Loads,
     concatenate_generators,
-    negative_loads_as_generators,
-    unlimited_output,
-    zero_unless,
 )
 from gridward.grid.formats.pandapower_elements import (
+    dc_links,
+    fixed_loads,
     generators_in_table,
     numeric_column,
     stated_ratings,
 )
-from gridward.grid.network import Branches, Buses, Generators, Grid
+from gridward.grid.formats.pandapower_tables import (
+    MODELLED,
+    check_supported,
+    ignored_parts,
+    tables_in_use,
+)
+from gridward.grid.network import Branches, Buses, Grid, name_branches
 from gridward.grid.pandapower_internals import Net, PerUnitModel, per_unit_model
 
-# A network with one of these elements in service is refused.
-_UNSUPPORTED = ("dcline", "line_dc", "tcsc", "svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
-# These elements become part of the grid, and are counted in `Grid.source`.
-_MODELLED = (
-    *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "sgen", "load"),
-    *("shunt", "storage", "motor", "ward", "xward", "asymmetric_load", "asymmetric_sgen"),
-)
-# These tables are left out, and are named in `Grid.ignored` if they have any rows.
-_UNUSED = ("controller", "measurement", "group", "pwl_cost")
+# These columns hold the two buses of each kind of branch that has just two.
+_END_COLUMNS = {
+    "line": ["from_bus", "to_bus"],
+    "impedance": ["from_bus", "to_bus"],
+    "trafo": ["hv_bus", "lv_bus"],
+}
 _DROPPED = -1  # This stands for the grid row of a bus that the grid does not keep.
 
 
@@ -69,39 +71,40 @@ def from_pandapower(net: Net, name: str | None = None) -> Grid:
             not model, or has impossible data.
     """
     name = name or net.name or "network"
-    _check_supported(net, name)
+    check_supported(net, name)
     model = _reduce(net, name)
     branch_rows = _branches_in_service(net, model)
     kept = _kept_buses(net, model, branch_rows)
-    counts = ", ".join(f"{len(net[table]):,} {table}" for table in _tables_in_use(net, _MODELLED))
+    branch_rows = _sorted_by_ends(model, kept, branch_rows)
+    counts = ", ".join(f"{len(net[table]):,} {table}" for table in tables_in_use(net, MODELLED))
+    grid_row_of_index = kept.grid_row[model.bus_row]
+    loads = fixed_loads(net, grid_row_of_index)
+    unlimited = loads.unlimited_output()
+    notes: list[str] = []
+    generators = [
+        generators_in_table(net, element, grid_row_of_index, unlimited)
+        for element in ("ext_grid", "gen", "sgen")
+    ]
+    generators.append(loads.as_generators(notes))
     grid = Grid(
         name=name,
         base_mva=float(net.sn_mva),
-        buses=_buses(net, model, kept),
+        buses=_buses(net, model, kept, loads),
         branches=_branches(net, model, kept, branch_rows),
-        generators=_generators(net, model, kept),
+        generators=concatenate_generators(generators),
+        dc_links=dc_links(net, grid_row_of_index, unlimited),
+        bus_aliases=_bus_aliases(net, model, kept),
+        branch_aliases=_branch_aliases(net, model, kept, branch_rows),
+        notes=tuple(notes),
         source=f"A pandapower network: {counts}.",
-        ignored=tuple(_ignored(net)),
+        ignored=tuple(ignored_parts(net)),
     )
     return complete(grid, _coordinates(net, model, kept))
 
 
-def _tables_in_use(net: Net, tables: tuple[str, ...]) -> list[str]:
-    """Those of these tables that the network has, and that have rows."""
-    return [table for table in tables if table in net and len(net[table])]
-
-
-def _check_supported(net: Net, name: str) -> None:
-    check_size(name, len(net.bus), len(net.line) + len(net.trafo))
-    for table in _tables_in_use(net, _UNSUPPORTED):
-        if net[table].in_service.any():
-            raise GridwardError(f"{name} has a {table} in service, which Gridward does not model.")
-
-
 def _reduce(net: Net, name: str) -> PerUnitModel:
-    """The per-unit model of a copy of the network, without its static generators."""
+    """The per-unit model of a copy of the network."""
     net = copy.deepcopy(net)
-    net.sgen["in_service"] = False  # pandapower would otherwise subtract them from the loads.
     try:
         with quiet_pandapower():
             return per_unit_model(net)
@@ -158,6 +161,16 @@ def _kept_buses(net: Net, model: PerUnitModel, branch_rows: np.ndarray) -> _Kept
     return _KeptBuses(model_row=kept_rows, number=numbers, grid_row=grid_row)
 
 
+def _end_numbers(model: PerUnitModel, kept: _KeptBuses, rows: np.ndarray) -> np.ndarray:
+    """The grid's numbers for the ends of these branches of the model, of shape (branches, 2)."""
+    return kept.number[kept.grid_row[_branch_ends(model)[rows]]]
+
+
+def _sorted_by_ends(model: PerUnitModel, kept: _KeptBuses, rows: np.ndarray) -> np.ndarray:
+    low_number, high_number = np.sort(_end_numbers(model, kept, rows), axis=1).T
+    return rows[np.lexsort((high_number, low_number))]
+
+
 def _user_numbers(net: Net) -> np.ndarray:
     """The buses' names if those are distinct whole numbers, and otherwise their indices."""
     names = [str(name).removesuffix(".0") for name in net.bus.name]
@@ -167,19 +180,19 @@ def _user_numbers(net: Net) -> np.ndarray:
     return np.array(net.bus.index, dtype=np.int64)
 
 
-def _buses(net: Net, model: PerUnitModel, kept: _KeptBuses) -> Buses:
+def _buses(net: Net, model: PerUnitModel, kept: _KeptBuses, loads: Loads) -> Buses:
     """The buses, with NaN for their positions, which `complete` fills in."""
-    from pandapower.pypower.idx_bus import BASE_KV, BS, GS, PD, QD
+    from pandapower.pypower.idx_bus import BASE_KV, BS, GS
 
     bus = model.bus[kept.model_row]
-    consuming = bus[:, PD] >= 0  # A negative load becomes a generator, so it is taken off its bus.
+    load_mw, load_mvar = loads.demand(len(bus))
     min_voltage_pu = _voltage_limits(net, model, "min_vm_pu", DEFAULT_MIN_VOLTAGE_PU)
     max_voltage_pu = _voltage_limits(net, model, "max_vm_pu", DEFAULT_MAX_VOLTAGE_PU)
     return Buses(
         number=kept.number,
         base_kv=bus[:, BASE_KV],
-        load_mw=zero_unless(consuming, bus[:, PD]),
-        load_mvar=zero_unless(consuming, bus[:, QD]),
+        load_mw=load_mw,
+        load_mvar=load_mvar,
         shunt_mw=bus[:, GS],
         shunt_mvar=bus[:, BS],
         min_voltage_pu=min_voltage_pu[kept.model_row],
@@ -199,10 +212,7 @@ def _voltage_limits(net: Net, model: PerUnitModel, column: str, default_pu: floa
 
 
 def _branches(net: Net, model: PerUnitModel, kept: _KeptBuses, rows: np.ndarray) -> Branches:
-    """These rows of the model's branches, sorted by the numbers of their ends.
-
-    Each rating and length that is left to be derived is NaN.
-    """
+    """These rows of the model's branches. A rating or length that is left to be derived is NaN."""
     from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 
     rating_mw = np.full(len(model.branch), np.nan)
@@ -218,10 +228,7 @@ def _branches(net: Net, model: PerUnitModel, kept: _KeptBuses, rows: np.ndarray)
     if np.isin(length_km[rows], (0.0, 1.0)).all():
         length_km = np.where(is_transformer, 0.0, np.nan)
 
-    ends = kept.grid_row[_branch_ends(model)]
-    low_number, high_number = np.sort(kept.number[ends[rows]], axis=1).T
-    rows = rows[np.lexsort((high_number, low_number))]
-    from_bus, to_bus = ends[rows].T
+    from_bus, to_bus = kept.grid_row[_branch_ends(model)[rows]].T
     branch = model.branch[rows]
     return Branches(
         from_bus=from_bus,
@@ -237,21 +244,32 @@ def _branches(net: Net, model: PerUnitModel, kept: _KeptBuses, rows: np.ndarray)
     )
 
 
-def _generators(net: Net, model: PerUnitModel, kept: _KeptBuses) -> Generators:
-    """External grids, generators, static generators and negative loads, in that order."""
-    from pandapower.pypower.idx_bus import PD, QD
+def _bus_aliases(net: Net, model: PerUnitModel, kept: _KeptBuses) -> tuple[tuple[int, int], ...]:
+    """The number of each bus that closed switches fuse with another, and that other's number."""
+    in_service = net.bus.in_service.to_numpy(dtype=bool)
+    own_number = _user_numbers(net)[in_service]
+    kept_number = kept.number[kept.grid_row[model.bus_row[net.bus.index[in_service]]]]
+    pairs = zip(own_number.tolist(), kept_number.tolist(), strict=True)
+    return tuple(sorted((own, number) for own, number in pairs if own != number))
 
-    unlimited = unlimited_output(np.abs(model.bus[:, [PD, QD]]).sum())
-    grid_row_of_index = kept.grid_row[model.bus_row]
-    tables = [
-        generators_in_table(net, element, grid_row_of_index, unlimited)
-        for element in ("ext_grid", "gen", "sgen")
-    ]
-    negative = (model.bus[:, PD] < 0) & (kept.grid_row != _DROPPED)
-    from_loads = negative_loads_as_generators(
-        kept.grid_row[negative], model.bus[negative, PD], model.bus[negative, QD]
-    )
-    return concatenate_generators([*tables, from_loads])
+
+def _branch_aliases(
+    net: Net, model: PerUnitModel, kept: _KeptBuses, rows: np.ndarray
+) -> tuple[tuple[str, str], ...]:
+    """The name by its own ends of each of these branches that fusing renames, and its name."""
+    number_of_index = np.zeros(len(model.bus_row), dtype=np.int64)
+    number_of_index[net.bus.index] = _user_numbers(net)
+    kept_ends = _end_numbers(model, kept, rows)
+    own_ends = kept_ends.copy()
+    for element, (start, stop) in model.branch_spans.items():
+        if element in _END_COLUMNS:
+            in_table = (start <= rows) & (rows < stop)
+            indices = net[element][_END_COLUMNS[element]].to_numpy(int)
+            own_ends[in_table] = number_of_index[indices[rows[in_table] - start]]
+    own_names = name_branches(*own_ends.T)
+    kept_names = name_branches(*kept_ends.T)
+    pairs = zip(own_names, kept_names, strict=True)
+    return tuple((own, name) for own, name in pairs if own != name)
 
 
 def _coordinates(net: Net, model: PerUnitModel, kept: _KeptBuses) -> np.ndarray:
@@ -267,21 +285,3 @@ def _coordinates(net: Net, model: PerUnitModel, kept: _KeptBuses) -> np.ndarray:
                 coordinates[row] = point["coordinates"][:2]
     valid = np.isfinite(coordinates).all(axis=1, keepdims=True)
     return np.where(valid, coordinates, np.nan)
-
-
-def _ignored(net: Net) -> Iterator[str]:
-    """Yield a sentence on each kind of thing in the network that the grid leaves out."""
-    out_of_service = []
-    for table in _tables_in_use(net, _MODELLED):
-        if "in_service" in net[table]:
-            count = int((~net[table].in_service.astype(bool)).sum())
-            if count:
-                out_of_service.append(f"{count:,} {table}")
-    if out_of_service:
-        yield f"Out of service: {', '.join(out_of_service)}."
-    # A switch whose element type `et` is "b" joins two buses. Any other is at the end of a branch.
-    open_switches = net.switch[~net.switch.closed.astype(bool) & (net.switch.et != "b")]
-    if open_branches := len(open_switches.drop_duplicates(["et", "element"])):
-        yield f"{counted(open_branches, 'branch', 'branches')} behind an open switch."
-    if unused := _tables_in_use(net, _UNUSED):
-        yield f"The tables {', '.join(unused)}."

@@ -5,8 +5,7 @@ pandapower, whose converter would move a tap to the high-voltage end of its tran
 end the case puts it at.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple, Self
+from dataclasses import fields
 
 import numpy as np
 
@@ -15,57 +14,26 @@ from gridward.grid.completion import check_size, complete, counted
 from gridward.grid.formats.conventions import (
     DEFAULT_MAX_VOLTAGE_PU,
     DEFAULT_MIN_VOLTAGE_PU,
-    DEFAULT_PRICE,
     PLACEHOLDER_RATINGS_MVA,
+    Loads,
     concatenate_generators,
-    negative_loads_as_generators,
-    unlimited_output,
-    zero_unless,
+    within_reach,
+)
+from gridward.grid.formats.input_table import InputTable, PerUnitCase
+from gridward.grid.formats.per_unit_injections import (
+    listed_generators,
+    listed_loads,
+    move_consumers,
 )
 from gridward.grid.geography import project
-from gridward.grid.network import Branches, Buses, Generators, Grid
-
-Columns = Mapping[str, np.ndarray]
+from gridward.grid.network import Branches, Buses, DcLinks, Grid
 
 # These are MATPOWER's codes for the type of a bus.
 _LOAD_BUS = 1
-_SLACK_BUS = 3
 _ISOLATED_BUS = 4
 
 _DROPPED = -1  # This stands for the row of a bus that is out of service.
 _BUS_NUMBER_LIMIT = 2**53  # From here on, a float cannot hold every whole number.
-_HOURS_PER_YEAR = 8760
-
-
-class PerUnitCase(NamedTuple):
-    """A case as it was read. Its columns have the names in `docs/your-grid.md`."""
-
-    base_mva: float  # The base power of the per-unit values.
-    buses: Columns
-    branches: Columns
-    generators: Columns
-
-
-class _InputTable:
-    """A table whose columns may be absent, and whose cells may be empty (NaN)."""
-
-    def __init__(self, columns: Columns) -> None:
-        self._columns = {name: np.asarray(column, float) for name, column in columns.items()}
-
-    def __len__(self) -> int:
-        return len(next(iter(self._columns.values())))
-
-    def column(self, name: str, default: float | np.ndarray = np.nan) -> np.ndarray:
-        """A column, with `default` wherever it is absent or empty."""
-        given = self._columns.get(name, np.full(len(self), np.nan))
-        return np.where(np.isnan(given), default, given)
-
-    def in_service(self) -> np.ndarray:
-        return self.column("in_service", 1) > 0
-
-    def select(self, rows: np.ndarray) -> Self:
-        """A table with only these rows, which are given by index or by flags."""
-        return type(self)({name: column[rows] for name, column in self._columns.items()})
 
 
 def from_tables(name: str, case: PerUnitCase, file_kind: str, ignored: list[str]) -> Grid:
@@ -85,15 +53,12 @@ def from_tables(name: str, case: PerUnitCase, file_kind: str, ignored: list[str]
     Raises:
         GridwardError: If the tables contradict each other, or their data are impossible.
     """
-    buses = _InputTable(case.buses)
-    branches = _InputTable(case.branches)
-    generators = _InputTable(case.generators)
-    check_size(name, len(buses), len(branches))
-    source = (
-        f"{file_kind}: {counted(len(buses), 'bus', 'buses')}, "
-        f"{counted(len(branches), 'branch', 'branches')} and "
-        f"{counted(len(generators), 'generator')}."
-    )
+    buses = InputTable(case.buses)
+    branches = InputTable(case.branches)
+    generators = InputTable(case.generators)
+    switches = InputTable(case.switches)
+    check_size(name, len(buses), len(branches) + len(switches))
+    source = f"{file_kind}: {_contents(case)}."
 
     numbers = _checked_bus_numbers(name, buses.column("bus"))
     keep_bus = (buses.column("type", _LOAD_BUS) != _ISOLATED_BUS) & buses.in_service()
@@ -102,36 +67,66 @@ def from_tables(name: str, case: PerUnitCase, file_kind: str, ignored: list[str]
     for row, number in enumerate(numbers[bus_order].tolist()):
         row_of_number[number] = row
 
-    from_bus = _bus_rows(name, "branch", branches.column("from_bus"), row_of_number)
-    to_bus = _bus_rows(name, "branch", branches.column("to_bus"), row_of_number)
-    joins_two_buses = (from_bus != _DROPPED) & (to_bus != _DROPPED) & (from_bus != to_bus)
-    keep_branch = branches.in_service() & joins_two_buses
-    by_ends = np.lexsort((np.maximum(from_bus, to_bus), np.minimum(from_bus, to_bus)))
-    branch_order = by_ends[keep_branch[by_ends]]
+    _, _, keep_branch = _ends(name, "branch", branches, row_of_number)
+    _, _, keep_switch = _ends(name, "switch", switches, row_of_number)
+    # A closed switch is a branch without reactance, whose buses `complete` joins.
+    closed = switches.select(keep_switch & (switches.column("closed", 1) > 0))
+    couplers = {end: closed.column(end) for end in ("from_bus", "to_bus")}
+    couplers["reactance_pu"] = np.zeros(len(closed))
+    branches = branches.select(keep_branch).extended(couplers)
+    from_bus, to_bus, _ = _ends(name, "branch", branches, row_of_number)
+    order = np.lexsort((np.maximum(from_bus, to_bus), np.minimum(from_bus, to_bus)))
 
-    generator_bus = _bus_rows(name, "generator", generators.column("bus"), row_of_number)
-    keep_generator = generators.in_service() & (generator_bus != _DROPPED)
+    links = InputTable(case.dc_links)
+    link_from_bus, link_to_bus, keep_link = _ends(name, "DC link", links, row_of_number)
+    storage = InputTable(case.storage)
+    storage_bus, keep_storage = _place(name, "storage unit", storage, row_of_number)
+    generator_bus, keep_generator = _place(name, "generator", generators, row_of_number)
 
     buses = buses.select(bus_order)
-    branches = branches.select(branch_order)
     generators = generators.select(keep_generator)
+    generator_bus = generator_bus[keep_generator]
+    loads = listed_loads(buses, storage.select(keep_storage), storage_bus[keep_storage])
     notes: list[str] = []
+    listed = listed_generators(generators, generator_bus, buses, loads, notes)
+    listed, loads = move_consumers(listed, loads, notes)
     grid = Grid(
         name=name,
         base_mva=float(case.base_mva),
-        buses=_buses(name, buses),
-        branches=_branches(branches, from_bus[branch_order], to_bus[branch_order], buses),
-        generators=_generators(generators, generator_bus[keep_generator], buses, notes),
+        buses=_buses(name, buses, loads),
+        branches=_branches(branches.select(order), from_bus[order], to_bus[order], buses),
+        generators=concatenate_generators([listed, loads.as_generators(notes)]),
+        dc_links=_dc_links(links, link_from_bus, link_to_bus, loads).select(keep_link),
         notes=tuple(notes),
         source=source,
         ignored=(
             *_out_of_service(keep_bus, "bus", "buses"),
             *_out_of_service(keep_branch, "branch", "branches"),
             *_out_of_service(keep_generator, "generator", "generators"),
+            *_out_of_service(keep_link, "DC link", "DC links"),
+            *_out_of_service(keep_switch, "switch", "switches"),
+            *_out_of_service(keep_storage, "storage unit", "storage units"),
             *ignored,
         ),
     )
     return complete(grid)
+
+
+def _contents(case: PerUnitCase) -> str:
+    """How many rows each table has, such as `3 buses, 3 branches and 1 generator`."""
+    counts = [
+        counted(len(InputTable(columns)), singular, plural)
+        for columns, singular, plural in (
+            (case.buses, "bus", "buses"),
+            (case.branches, "branch", "branches"),
+            (case.generators, "generator", "generators"),
+            (case.dc_links, "DC link", "DC links"),
+            (case.switches, "switch", "switches"),
+            (case.storage, "storage unit", "storage units"),
+        )
+        if columns
+    ]
+    return f"{', '.join(counts[:-1])} and {counts[-1]}"
 
 
 def _checked_bus_numbers(name: str, given: np.ndarray) -> np.ndarray:
@@ -148,10 +143,28 @@ def _checked_bus_numbers(name: str, given: np.ndarray) -> np.ndarray:
     return given.astype(np.int64)
 
 
+def _ends(
+    name: str, element: str, table: InputTable, row_of_number: dict[int, int]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows of each element's from bus and to bus, and whether it connects two in service."""
+    from_bus = _bus_rows(name, element, table.column("from_bus"), row_of_number)
+    to_bus = _bus_rows(name, element, table.column("to_bus"), row_of_number)
+    joins_two_buses = (from_bus != _DROPPED) & (to_bus != _DROPPED) & (from_bus != to_bus)
+    return from_bus, to_bus, table.in_service() & joins_two_buses
+
+
+def _place(
+    name: str, element: str, table: InputTable, row_of_number: dict[int, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The row of each element's bus, and whether both are in service."""
+    bus = _bus_rows(name, element, table.column("bus"), row_of_number)
+    return bus, table.in_service() & (bus != _DROPPED)
+
+
 def _bus_rows(
     name: str, element: str, bus_numbers: np.ndarray, row_of_number: dict[int, int]
 ) -> np.ndarray:
-    """Look up the bus that each branch or generator names. `element` says which, for the error."""
+    """Look up the bus that each row of a table names. `element` says of what, for the error."""
     rows = []
     for ordinal, number in enumerate(bus_numbers.tolist(), 1):
         if number not in row_of_number:
@@ -168,7 +181,7 @@ def _out_of_service(keep: np.ndarray, singular: str, plural: str) -> list[str]:
     return [f"{counted(dropped, singular, plural)} out of service."] if dropped else []
 
 
-def _buses(name: str, buses: _InputTable) -> Buses:
+def _buses(name: str, buses: InputTable, loads: Loads) -> Buses:
     """The buses, placed by longitude and latitude if any has both, and otherwise by x and y."""
     longitude = buses.column("longitude")
     latitude = buses.column("latitude")
@@ -179,15 +192,14 @@ def _buses(name: str, buses: _InputTable) -> Buses:
         raise GridwardError(f"{name} has a latitude beyond 90. Are the two columns swapped?")
     else:
         x_km, y_km = project(longitude, latitude).T
-    # A negative load becomes a generator, so it is taken off its bus.
-    consuming = buses.column("load_mw", 0) >= 0
+    load_mw, load_mvar = loads.demand(len(buses))
     min_voltage_pu = buses.column("min_voltage_pu")
     max_voltage_pu = buses.column("max_voltage_pu")
     return Buses(
         number=buses.column("bus"),
         base_kv=buses.column("base_kv", 0),
-        load_mw=zero_unless(consuming, buses.column("load_mw", 0)),
-        load_mvar=zero_unless(consuming, buses.column("load_mvar", 0)),
+        load_mw=load_mw,
+        load_mvar=load_mvar,
         shunt_mw=buses.column("shunt_mw", 0),
         shunt_mvar=buses.column("shunt_mvar", 0),
         min_voltage_pu=np.where(min_voltage_pu > 0, min_voltage_pu, DEFAULT_MIN_VOLTAGE_PU),
@@ -198,7 +210,7 @@ def _buses(name: str, buses: _InputTable) -> Buses:
 
 
 def _branches(
-    branches: _InputTable, from_bus: np.ndarray, to_bus: np.ndarray, buses: _InputTable
+    branches: InputTable, from_bus: np.ndarray, to_bus: np.ndarray, buses: InputTable
 ) -> Branches:
     """The branches, with NaN for each rating and length that is left to be derived."""
     stated_tap = branches.column("tap", 0)
@@ -221,65 +233,11 @@ def _branches(
     )
 
 
-def _generators(
-    generators: _InputTable, bus: np.ndarray, buses: _InputTable, notes: list[str]
-) -> Generators:
-    """The file's generators in its own order, and then one for each negative load.
-
-    `bus` holds the row of each generator's bus. Whatever is assumed is appended to `notes`.
-    """
-    load_mw = buses.column("load_mw", 0)
-    load_mvar = buses.column("load_mvar", 0)
-    unlimited = unlimited_output(np.abs(load_mw).sum() + np.abs(load_mvar).sum())
-    capacity_mw = generators.column("capacity_mw").clip(0, unlimited)
-
-    dispatch_mw = generators.column("dispatch_mw")
-    if np.isnan(dispatch_mw).any():
-        dispatch_mw = _complete_dispatch(dispatch_mw, capacity_mw, load_mw.sum())
-        notes.append("Dispatch is derived, in proportion to capacity.")
-    if unpriced := int(np.isnan(generators.column("price")).sum()):
-        notes.append(
-            f"The price of {counted(unpriced, 'generator')} is taken as ${DEFAULT_PRICE}/MWh."
-        )
-
-    # Of several generators at a slack bus, only the first is the slack.
-    _, first_at_each_bus = np.unique(bus, return_index=True)
-    is_slack = np.zeros(len(generators), dtype=bool)
-    is_slack[first_at_each_bus] = True
-    is_slack &= buses.column("type", _LOAD_BUS)[bus] == _SLACK_BUS
-    if len(generators) and not is_slack.any():
-        notes.append("No generator is at a slack bus, so the largest takes up the imbalance.")
-
-    ramp_mw = generators.column("ramp_mw")
-    listed = Generators(
-        bus=bus,
-        dispatch_mw=dispatch_mw,
-        min_mw=generators.column("min_mw", 0).clip(0, capacity_mw),
-        capacity_mw=capacity_mw,
-        price=generators.column("price", DEFAULT_PRICE),
-        ramp_mw=np.where(ramp_mw > 0, ramp_mw.clip(max=unlimited), capacity_mw),
-        min_up_h=generators.column("min_up_h", 1).clip(1, _HOURS_PER_YEAR),
-        min_down_h=generators.column("min_down_h", 1).clip(1, _HOURS_PER_YEAR),
-        min_mvar=generators.column("min_mvar", -unlimited).clip(-unlimited, unlimited),
-        max_mvar=generators.column("max_mvar", unlimited).clip(-unlimited, unlimited),
-        voltage_pu=generators.column("voltage_pu", 1),
-        is_slack=is_slack,
-        slack_angle_rad=np.radians(buses.column("angle_deg", 0))[bus] * is_slack,
-    )
-
-    negative = np.flatnonzero(load_mw < 0)
-    if len(negative):
-        notes.append(f"{counted(len(negative), 'negative load')} taken as generation.")
-    from_loads = negative_loads_as_generators(negative, load_mw[negative], load_mvar[negative])
-    return concatenate_generators([listed, from_loads])
-
-
-def _complete_dispatch(
-    dispatch_mw: np.ndarray, capacity_mw: np.ndarray, total_load_mw: float
-) -> np.ndarray:
-    """Have the generators whose dispatch is NaN share the rest of the load, by their capacity."""
-    unstated = np.isnan(dispatch_mw)
-    remaining_load_mw = total_load_mw - np.nansum(dispatch_mw)
-    available_mw = max(capacity_mw[unstated].sum(), 1e-9)  # The floor avoids dividing by zero.
-    loading = np.clip(remaining_load_mw / available_mw, 0, 1)
-    return np.where(unstated, capacity_mw * loading, dispatch_mw)
+def _dc_links(links: InputTable, from_bus: np.ndarray, to_bus: np.ndarray, loads: Loads) -> DcLinks:
+    """The DC links. As in MATPOWER, what one delivers follows from its losses."""
+    sent_mw = links.column("sent_mw", 0)
+    loss_mw = links.column("loss_mw", 0) + links.column("loss_share", 0) * sent_mw
+    columns = {field.name: links.column(field.name) for field in fields(DcLinks)}
+    columns |= {"from_bus": from_bus, "to_bus": to_bus}
+    columns |= {"sent_mw": sent_mw, "received_mw": sent_mw - loss_mw}
+    return within_reach(DcLinks(**columns), loads.unlimited_output())

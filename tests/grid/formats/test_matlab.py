@@ -1,8 +1,9 @@
 import pytest
-from formats_support import AWKWARD
+from formats_support import AWKWARD, three_buses
 
 from gridward import GridwardError
 from gridward.grid import load_grid
+from gridward.grid.formats.matlab import read_case
 
 
 def test_statements_that_rescale_the_tables_are_applied(tmp_path):
@@ -38,15 +39,18 @@ def test_statements_that_rescale_the_tables_are_applied(tmp_path):
         ("mpc.bus(:, 99) = 1;", "outside the table"),
         ("mpc.bus(:, 3) = 1 / 0;", "divide by zero"),
         ("mpc.gen = [mpc.gen; 1 2];", "not a plain number"),
-        ("mpc.gen = [7 1 - 2];", "'-' in row 1"),
+        ("mpc.gen = [7 1 -];", "'1 -' in row 1"),
+        ("mpc.gen = [7 1/0];", "divide by zero"),
+        ("mpc.gen = [7 rand(1, 1)];", "'rand' is not"),
         ("mpc.gen = [7 1 2; 3 4];", "row 2 has 2 entries"),
         ("mpc.gen = [7 1 2];", "3 columns, and needs 10"),
         ("mpc.gen = [7 1", "never closed"),
         ("mpc.gen(1, 1) = 8;", "generator 1 is at bus 8"),
         ("mpc.gen(:, 8) = 0; mpc.bus(3, 3) = 0;", "no generator"),
         ("mpc.bus(1, 1) = 7;", "bus 7 twice"),
-        ("mpc.branch(1, 4) = 0;", "7-101 .* no reactance"),
-        ("mpc.dcline = [7 30 1];", "dcline"),
+        ("mpc.branch(:, [4 9 10]) = 0;", "DC flow needs reactances"),
+        ("mpc.branch(1, 4) = 0; mpc.branch(1, 9) = 1.05;", "7-101 .* no reactance"),
+        ("mpc.dcline = [7 30 1];", "dcline has 3 columns"),
         ("mpc.version = '1';", "format 1"),
     ],
 )
@@ -54,3 +58,26 @@ def test_a_case_that_might_be_misread_is_refused(tmp_path, addition, message):
     (tmp_path / "a.m").write_text(AWKWARD.read_text() + addition)
     with pytest.raises(GridwardError, match=message):
         load_grid(tmp_path / "a.m")
+
+
+@pytest.mark.parametrize(
+    ("row", "cells"),
+    [
+        ("0.2/2 3", [0.1, 3]),
+        ("0.2 / 2, 3", [0.1, 3]),
+        ("1 -2 +3", [1, -2, 3]),
+        ("1 - 2 1- 2 1-2", [-1, -1, -1]),
+        ("1, - 2", [1, -2]),
+        ("2 *3 2 ./4 2^-1 -2^2", [6, 0.5, 0.5, -4]),
+        ("(1 -2) 2 (3)", [-1, 2, 3]),
+        ("12/sqrt( 4 ) 1e-1*5 -Inf", [6, 0.5, -float("inf")]),
+        ("kv kv/mpc.baseMVA", [20, 0.2]),
+    ],
+)
+def test_cells_are_split_and_worked_out_as_in_matlab(row, cells):
+    fields, _ = read_case("a", f"kv = 20; mpc.baseMVA = 100; mpc.bus = [{row}];")
+    assert fields["bus"].tolist() == [cells]
+
+
+def test_arithmetic_in_a_cell_gives_the_same_grid(tmp_path):
+    assert load_grid(three_buses(tmp_path, reactance="0.2/2")) == load_grid(three_buses(tmp_path))

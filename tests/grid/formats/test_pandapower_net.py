@@ -4,10 +4,14 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
 import pytest
+from formats_support import dcline, three_buses
 from oracles import CASES, pandapower_case
+from pandapower.converter.matpower import from_mpc
+from scipy.io import savemat
 
 from gridward import GridwardError
 from gridward.grid import LoadDelivery, dc_flow, load_grid
+from gridward.grid.formats.matlab import read_case
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -108,8 +112,9 @@ def test_a_bus_out_of_service_is_dropped_and_a_stranded_load_is_kept():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda net: pp.create_dcline(net, 10, 7, 5, 0, 0, 1, 1), "dcline"),
-        (lambda net: net.line.__setitem__("x_ohm_per_km", 0.0), "7-25 .* no reactance"),
+        (lambda net: pp.create_svc(net, 7, 1, -10, 1, 90), "svc"),
+        (lambda net: pp.create_dcline(net, 10, 7, np.nan, 0, 0, 1, 1), "DC link .* not a number"),
+        (lambda net: net.line.__setitem__("x_ohm_per_km", 0.0), "DC flow needs reactances"),
         (lambda net: net.line.__setitem__("in_service", False), "no branch in service"),
         (lambda net: net.load.__setitem__("p_mw", np.nan), "bus 7"),
         (lambda net: pp.create_buses(net, 3000, 110), "2 to 3,000"),
@@ -118,5 +123,63 @@ def test_a_bus_out_of_service_is_dropped_and_a_stranded_load_is_kept():
 def test_what_cannot_be_modelled_is_refused(spoil, message):
     net = feeder()
     spoil(net)
+    with pytest.raises(GridwardError, match=message):
+        load_grid(net)
+
+
+@pytest.mark.parametrize(
+    ("add", "load_mw", "generation_mw"),
+    [
+        (lambda net: pp.create_storage(net, 25, -7, 10), 30, 7),
+        (lambda net: pp.create_storage(net, 25, 8, 10, scaling=0.5), 34, 0),
+        (lambda net: pp.create_storage(net, 25, -7, 10, in_service=False), 30, 0),
+        (lambda net: pp.create_sgen(net, 25, -4), 34, 0),
+        (lambda net: pp.create_gen(net, 25, -4), 34, 0),
+        (lambda net: pp.create_load(net, 25, -40), 30, 40),
+        (lambda net: pp.create_ward(net, 25, -7, 0, 0, 0), 30, 7),
+        (lambda net: pp.create_xward(net, 25, 4, 0, 0, 0, 1, 5, 1), 34, 0),
+        (lambda net: pp.create_motor(net, 25, 4, 0.9, 80, loading_percent=50), 32.5, 0),
+        (lambda net: pp.create_asymmetric_load(net, 25, 1, 1, 2), 34, 0),
+        (lambda net: pp.create_asymmetric_sgen(net, 25, 1, 2, 4), 30, 7),
+    ],
+)
+def test_each_element_is_load_or_generation_by_its_own_sign(add, load_mw, generation_mw):
+    net = feeder()
+    pp.create_load(net, 25, 30)
+    add(net)
+    grid = load_grid(net)
+    bus = grid.bus_index(25)
+    assert grid.buses.load_mw[bus] == pytest.approx(load_mw)
+    assert grid.generators.capacity_mw[grid.generators.bus == bus].sum() == generation_mw
+    # pandapower's DC flow leaves out asymmetric elements, so this is AC flow without losses.
+    net.line["r_ohm_per_km"] = 0.0
+    net.xward["r_ohm"] = 1e-9
+    pp.runpp(net, numba=False)
+    flow_mw = dc_flow(grid).flow_mw[grid.branch_index("10-25")]
+    assert flow_mw == pytest.approx(net.res_line.p_from_mw[0])
+
+
+def test_a_switch_with_an_impedance_is_a_branch():
+    net = feeder()
+    pp.create_switch(net, 10, 7, "b", z_ohm=20, in_ka=1)
+    pp.create_switch(net, 10, 0, "l")
+    pp.create_switch(net, 25, 1, "l")
+    grid = load_grid(net)
+    assert grid.branches.rating_mw[grid.branch_index("7-10")] == pytest.approx(np.sqrt(3) * 110)
+    pp.rundcpp(net)
+    flow_mw = dc_flow(grid).flow_mw[grid.branch_index("10-25")]
+    assert flow_mw == pytest.approx(net.res_line.p_from_mw[0])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [({"kv": 0}, "no base voltage.*from_mpc"), ({"addition": dcline(1, 3, 10)}, "dcline out of")],
+)
+def test_what_from_mpc_loses_is_named(tmp_path, case, message):
+    fields, _ = read_case("a", three_buses(tmp_path, **case).read_text())
+    fields["gen"] = np.pad(fields["gen"], ((0, 0), (0, 11)))
+    savemat(tmp_path / "a.mat", {"mpc": fields})
+    net = from_mpc(str(tmp_path / "a.mat"))
     with pytest.raises(GridwardError, match=message):
         load_grid(net)
