@@ -11,10 +11,6 @@ The programme minimises the sum of cost times injection, with each injection bet
 has one row that balances each island, and one for each rating that has been added. Variables are
 numbered with the units first, and then each row's slack. Unlike in the textbook method, a nonbasic
 unit may stand between its bounds. That is still optimal if its reduced cost is zero.
-
-Each direction of a DC link is a unit too, whose variable is its transfer. It stands at a notional
-bus, numbered after the real ones. One MW there counts as one MW at the link's receiving bus, less
-one MW at its sending bus.
 """
 
 from typing import NamedTuple
@@ -22,8 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.compiled import jit, kernel
-from gridward.grid.dc_links import transfers
-from gridward.grid.network import Grid
+from gridward.grid.dc_limits import Limits, fill_notional_buses
 from gridward.grid.solvers.dual_simplex import (
     TOLERANCE_MW,
     Simplex,
@@ -47,16 +42,6 @@ _MAX_RATING_ROWS = 128
 _OVERLOAD_TOLERANCE_MW = 10 * TOLERANCE_MW
 
 
-class Limits(NamedTuple):
-    """What the units can inject, and what the branches can carry."""
-
-    unit_bus: np.ndarray  # per unit: the index of its bus
-    unit_mw: np.ndarray  # per unit: its capacity if positive, and its demand if negative
-    rating_mw: np.ndarray  # per branch
-    shift_rad: np.ndarray  # per branch: its phase shift
-    transfer_ends: np.ndarray  # per notional bus: the sending and the receiving bus of its DC link
-
-
 class _Workspace(NamedTuple):
     """The arrays that are filled anew for each outage."""
 
@@ -64,28 +49,6 @@ class _Workspace(NamedTuple):
     inverse_diagonal: np.ndarray  # per bus: the inverse of the diagonal of the Laplacian's factors
     entry: np.ndarray  # the off-diagonal entries of those factors
     scratch: np.ndarray  # three rows of a number per real or notional bus, for any use
-
-
-def limits_of(grid: Grid) -> Limits:
-    """Make one unit of each bus's generators together, of each bus's load, and of each transfer."""
-    capacity_mw = np.bincount(grid.generators.bus, grid.generators.capacity_mw, len(grid.buses))
-    source_buses = np.flatnonzero(capacity_mw)
-    load_buses = np.flatnonzero(grid.buses.load_mw)
-    unit_mw = np.concatenate([capacity_mw[source_buses], -grid.buses.load_mw[load_buses]])
-    return limits_for_units(grid, np.concatenate([source_buses, load_buses]), unit_mw)
-
-
-def limits_for_units(grid: Grid, unit_bus: np.ndarray, unit_mw: np.ndarray) -> Limits:
-    """The limits of these sources and loads, followed by those of the grid's DC links."""
-    _, transfer_ends, transfer_mw = transfers(grid)
-    notional_buses = len(grid.buses) + np.arange(len(transfer_mw))
-    return Limits(
-        unit_bus=np.concatenate([unit_bus, notional_buses]),
-        unit_mw=np.concatenate([unit_mw, transfer_mw]),
-        rating_mw=grid.branches.rating_mw.copy(),
-        shift_rad=grid.branches.shift_rad.copy(),
-        transfer_ends=transfer_ends,
-    )
 
 
 @jit(error_model="numpy")
@@ -240,7 +203,7 @@ def _start_in_merit_order(
         if range_mw[label] > 0:
             for bus in range(len(island)):
                 in_island[bus] = island[bus] == label
-            _fill_notional_buses(limits, in_island)
+            fill_notional_buses(limits, in_island)
             add_row(lp, rows, limits.unit_bus, in_island, value=surplus_mw[label], bound=0.0)
             rows += 1
     if not reoptimise(lp, rows):
@@ -308,19 +271,10 @@ def _enforce_ratings(
         ptdf_row[pattern.branch[branch, FROM_BUS]] = pattern.susceptance[branch]
         ptdf_row[pattern.branch[branch, TO_BUS]] = -pattern.susceptance[branch]
         solve_angles(pattern, workspace.inverse_diagonal, workspace.entry, ptdf_row[:buses])
-        _fill_notional_buses(limits, ptdf_row)
+        fill_notional_buses(limits, ptdf_row)
         add_row(lp, rows, limits.unit_bus, ptdf_row, value=flow_mw, bound=limits.rating_mw[branch])
         rows += 1
     return False
-
-
-@jit(inline="always")
-def _fill_notional_buses(limits: Limits, per_bus: np.ndarray) -> None:
-    """Extend a row's coefficients from the real buses to those that stand for DC links."""
-    ends = limits.transfer_ends
-    buses = len(per_bus) - len(ends)
-    for transfer in range(len(ends)):
-        per_bus[buses + transfer] = per_bus[ends[transfer, 1]] - per_bus[ends[transfer, 0]]
 
 
 @jit(inline="always")

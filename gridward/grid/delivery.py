@@ -7,8 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from gridward.errors import unknown
+from gridward.grid.dc_limits import Limits, limits_of
 from gridward.grid.dc_programme import DcProgramme
-from gridward.grid.dc_simplex import Limits, least_cost, limits_of, most_load
+from gridward.grid.dc_simplex import least_cost, most_load
 from gridward.grid.dcflow import in_service
 from gridward.grid.lpac import LpacProgramme
 from gridward.grid.network import Grid

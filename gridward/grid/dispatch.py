@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.compiled import jit
+from gridward.grid.dc_limits import Limits, limits_for_units
 from gridward.grid.dc_programme import DcProgramme
-from gridward.grid.dc_simplex import Limits, least_cost, limits_for_units
+from gridward.grid.dc_simplex import least_cost
 from gridward.grid.network import Generators, Grid
 from gridward.grid.solvers.laplacian import Pattern, analyse
 

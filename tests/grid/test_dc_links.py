@@ -8,10 +8,12 @@ import pytest
 from formats_support import dcline, three_buses
 from scipy.optimize import linprog
 
+import gridward
 from gridward.grid import LoadDelivery, dc_flow, load_grid
 from gridward.grid.cascade.simulator import build_power_system, fail_buses
+from gridward.grid.dc_limits import limits_of
 from gridward.grid.dc_programme import DcProgramme
-from gridward.grid.dc_simplex import least_cost, limits_of
+from gridward.grid.dc_simplex import least_cost
 from gridward.grid.dcflow import incidence
 from gridward.grid.dispatch import Dispatcher
 from gridward.grid.network import DcLinks
@@ -34,7 +36,7 @@ def test_flows_match_pandapower_in_both_directions_and_with_losses(tmp_path):
 def test_a_link_holds_its_set_point_less_its_losses_and_says_so(tmp_path):
     grid = load_grid(three_buses(tmp_path, dcline(1, 3, 10, -5, 15, loss_mw=1, loss_share=0.1)))
     assert dc_flow(grid).injection_mw == pytest.approx([42, -30, -12])
-    assert "holds 10 MW in a power flow, and redispatch may set it from -5 to 15" in grid.notes[0]
+    assert "holds 10 MW in a power flow, and redispatch may set it from -5 to 15" in grid.notes[1]
     assert load_grid(json.loads(json.dumps(grid.to_dict()))) == grid
     assert grid != load_grid(three_buses(tmp_path))
 
@@ -142,3 +144,14 @@ def test_in_a_cascade_a_link_is_no_load_and_stops_with_either_end(tmp_path):
     assert fail_buses(system, np.array([False, True, False])).flow_mw == pytest.approx([0, 20, 0])
     assert fail_buses(system, np.array([False, False, True])).flow_mw == pytest.approx([30, 0, 0])
     assert not fail_buses(system, np.array([True, False, False])).flow_mw.any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_restoration_programme_costs_a_link_as_the_env_does(tmp_path, seed):
+    # Bus 3 hangs on the link alone.
+    path = three_buses(tmp_path, "mpc.branch(2:3, 11) = 0;" + dcline(2, 3, 10, high=25))
+    damage = {"damage": "random", "damage_counts": (1, 1, 0), "repair_hours": (1, 3), "horizon": 9}
+    results = gridward.compare(
+        "restoration", "small", agents="milp", episodes=1, seed=seed, grid=path, **damage
+    )
+    assert results["milp"].cost == pytest.approx(results["milp"].metrics["objective"], abs=0.05)

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from oracles import CASES, ac_flow, elements, pandapower_case, switch
 
 from gridward.grid import LoadDelivery, islands, load_grid
+from gridward.grid.dc_limits import limits_of
 from gridward.grid.dc_programme import DcProgramme
-from gridward.grid.dc_simplex import limits_of, most_load
+from gridward.grid.dc_simplex import most_load
 from gridward.grid.dcflow import energised
 from gridward.grid.lpac import LpacProgramme, inner_polygon
 from gridward.grid.solvers.laplacian import analyse

@@ -78,7 +78,7 @@ def fixed_loads(net: Net, grid_row: np.ndarray) -> Loads:
     for element, sign in (_LOAD_SIGNS | {"gen": -1, "sgen": -1}).items():
         table = _in_service(net, element)
         if element not in _LOAD_SIGNS:
-            table = table[_is_consuming(table)]
+            table = table[_is_consuming(table, element)]
         factor = sign * numeric_column(table, "scaling", 1.0)
         power_mw, power_mvar = _stated_power(table, element)
         parts.append((grid_row[table.bus.to_numpy(int)], factor * power_mw, factor * power_mvar))
@@ -135,12 +135,14 @@ def generators_in_table(
     """
     table = _in_service(net, element)
     # What a generator consumes is among the `fixed_loads`, so here it is idle.
-    scaling = numeric_column(table, "scaling", 1.0) * ~_is_consuming(table)
+    is_consuming = _is_consuming(table, element)
+    scaling = numeric_column(table, "scaling", 1.0) * ~is_consuming
     dispatch_mw = numeric_column(table, "p_mw", 0.0) * scaling + 0.0
     is_slack = numeric_column(table, "slack", element == "ext_grid") > 0
     # Without a stated limit, a slack is unlimited, and any other unit is at its capacity already.
     default_capacity_mw = np.where(is_slack, unlimited, dispatch_mw)
     capacity_mw = numeric_column(table, "max_p_mw", default_capacity_mw).clip(0.0, unlimited)
+    capacity_mw[is_consuming] = 0.0
     if element == "sgen":
         # Without stated limits, a static generator's reactive output is fixed.
         fixed_mvar = numeric_column(table, "q_mvar", 0.0) * scaling
@@ -177,10 +179,13 @@ def _in_service(net: Net, element: str, bus_columns: tuple[str, ...] = ("bus",))
     return table[keep]
 
 
-def _is_consuming(generators: DataFrame) -> np.ndarray:
-    """Flag the generators that draw power. A slack's stated output means nothing."""
-    output_mw = numeric_column(generators, "p_mw", 0.0) * numeric_column(generators, "scaling", 1.0)
-    return (output_mw < 0) & (numeric_column(generators, "slack", 0) == 0)
+def _is_consuming(table: DataFrame, element: str) -> np.ndarray:
+    """Flag the generators that draw power, and that redispatch cannot have produce instead."""
+    output_mw = numeric_column(table, "p_mw", 0.0) * numeric_column(table, "scaling", 1.0)
+    is_controllable = numeric_column(table, "controllable", element != "sgen") > 0
+    can_produce = is_controllable & (numeric_column(table, "max_p_mw", 0.0) > 0)
+    is_slack = numeric_column(table, "slack", 0) > 0
+    return (output_mw < 0) & ~can_produce & ~is_slack
 
 
 def _stated_power(table: DataFrame, element: str) -> tuple[np.ndarray, np.ndarray]:
