@@ -20,6 +20,8 @@ DECIMAL_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # The mark in a number such as 1,234 may be a decimal mark or a thousands separator.
 AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DELIMITERS = ",;\t|"
+# A line that starts with `#` is a comment, unless that begins a spreadsheet's error value.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _HEADER_SEARCH_LINES = 100
 
 
@@ -68,6 +70,7 @@ class CsvTable:
         path: The file.
         required: The columns that it must have. The header is the first row with all of them.
         aliases: Other headers that are accepted, each with the name that it stands for.
+        may_be_empty: Whether to accept a header with no rows under it.
 
     Attributes:
         names: The name of each column, in the file's order.
@@ -78,7 +81,11 @@ class CsvTable:
     """
 
     def __init__(
-        self, path: PathLike, required: Sequence[str], aliases: Mapping[str, str] | None = None
+        self,
+        path: PathLike,
+        required: Sequence[str],
+        aliases: Mapping[str, str] | None = None,
+        may_be_empty: bool = False,
     ) -> None:
         lines = read_text(path).split("\n")
         header = _find_header(path, lines, required, aliases or {})
@@ -87,6 +94,8 @@ class CsvTable:
         self._required = required
         self._delimiter = header.delimiter
         self._rows = _rows_under_header(path, lines, header)
+        if not self._rows and not may_be_empty:
+            raise GridwardError(f"{path} has no rows under its header.")
 
     def numbers(
         self, columns: Sequence[str], words: Mapping[str, Mapping[str, int]] | None = None
@@ -190,7 +199,7 @@ def _rows_under_header(path: PathLike, lines: list[str], header: _Header) -> lis
     rows = []
     for number, line in enumerate(lines[header.line :], header.line + 1):
         fields = _split_fields(line, header.delimiter)
-        if not any(fields) or fields[0].startswith("#"):
+        if not any(fields) or _COMMENT.match(fields[0]):
             continue
         if any(fields[width:]):
             raise GridwardError(
@@ -199,8 +208,6 @@ def _rows_under_header(path: PathLike, lines: list[str], header: _Header) -> lis
             )
         padding = [""] * (width - len(fields))
         rows.append(_Row(number, fields + padding))
-    if not rows:
-        raise GridwardError(f"{path} has no rows under its header.")
     return rows
 
 

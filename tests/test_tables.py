@@ -46,3 +46,9 @@ def test_the_same_table_however_it_was_saved(tmp_path, text, encoding):
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, content, message):
     with pytest.raises(GridwardError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#REF!", "#NAME?"])
+def test_a_spreadsheets_error_value_is_not_taken_for_a_comment(tmp_path, error):
+    with pytest.raises(GridwardError, match="line 3: bus is"):
+        read(tmp_path, f"bus,x_mw\n# A comment\n{error},2\n1,3\n")

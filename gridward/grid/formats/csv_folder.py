@@ -108,7 +108,8 @@ def _read_table(path: Path, table: str) -> tuple[dict[str, np.ndarray], list[str
     """The columns of a table that Gridward uses, and the names of the others."""
     layout = _LAYOUTS[table]
     matpower_aliases = {column.header: name for name, column in COLUMNS[table].items()}
-    sheet = CsvTable(path, layout.required, _HEADER_ALIASES | matpower_aliases)
+    aliases = _HEADER_ALIASES | matpower_aliases
+    sheet = CsvTable(path, layout.required, aliases, may_be_empty=table not in REQUIRED_TABLES)
     used = [name for name in (*COLUMNS[table], *layout.extra) if name in sheet.names]
     unused = [name for name in sheet.names if name and name not in used]
     return sheet.numbers(used, words={"in_service": _FLAG_WORDS, "closed": _FLAG_WORDS}), unused

@@ -145,6 +145,7 @@ def test_links_and_switches_are_the_same_from_every_kind_of_file(tmp_path):
         "generators": "bus,capacity_mw\n1,100",
         "switches": "from,to,closed\n2,3,yes\n1,2,no",
         "dc_links": "from,to,sent_mw,loss_mw\n1,3,9,1",
+        "storage": "bus,load_mw",
     }.items():
         (tmp_path / f"{name}.csv").write_text(text)
     for read in (grid, load_grid(tmp_path)):
