@@ -88,12 +88,12 @@ class DcProgramme:
         """
         lp = self._lp
         low, high, row_low, row_high = map(np.copy, (lp.low, lp.high, lp.row_low, lp.row_high))
-        high[self._served] *= np.asarray(load_share)
-        high[self._output] *= np.asarray(available)
         bus_out = np.broadcast_to(load_share, len(self._served)) == 0
         stopped = self._transfer[bus_out[self._link_ends].any(axis=1)]
         low[stopped] = 0.0
         high[stopped] = 0.0
+        high[self._served] *= np.asarray(load_share)
+        high[self._output] *= np.asarray(available)
         # A branch that is out carries nothing, and no longer ties the angles at its ends.
         low[self._flow[out]] = 0.0
         high[self._flow[out]] = 0.0

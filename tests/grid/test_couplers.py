@@ -7,6 +7,7 @@ import pytest
 from formats_support import dcline, three_buses
 
 from gridward import GridwardError
+from gridward.baselines.outage.identify import identify_outages
 from gridward.envs.maintenance.problem import MaintenanceProblem
 from gridward.grid import LoadDelivery, dc_flow, load_grid
 from gridward.grid.completion import complete
@@ -86,3 +87,15 @@ def test_pandapower_switches_and_couplers_in_a_chain_keep_their_names():
     assert grid.bus_aliases == ((3, 2), (4, 2))
     rows = [grid.branch_index(name) for name in ("1-4", "1-3", "1-2")]
     assert dc_flow(grid).flow_mw[rows] == pytest.approx([40, 20, 10])
+
+
+def test_a_file_of_angles_may_list_a_joined_bus(tmp_path):
+    grid = load_grid(three_buses(tmp_path, COUPLER + "mpc.branch(3, 4) = 0.4;"))
+    before, after = (
+        np.degrees(dc_flow(grid, grid.outage(out)).angle_rad[1]) for out in ("", "1-3")
+    )
+    path = tmp_path / "angles.csv"
+    path.write_text(f"bus,before,after\n1,0,0\n2,{before},{after}\n3,{before},{after}\n")
+    assert list(
+        identify_outages(grid, path, unit="degrees", noise_mw=0.01, max_outages=1).lines
+    ) == ["1-2#2"]
