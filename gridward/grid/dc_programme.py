@@ -86,6 +86,31 @@ class DcProgramme:
         Raises:
             RuntimeError: If HiGHS fails, although serving nothing is feasible.
         """
+        dispatch = self.try_solve(out, load_share, available)
+        if dispatch is None:
+            # Phase shifters overload a loop by themselves, so they are all set to neutral.
+            dispatch = self.try_solve(out, load_share, available, shifters=False)
+        if dispatch is None:
+            raise RuntimeError("HiGHS failed on a DC programme that serving nothing satisfies.")
+        return dispatch
+
+    def try_solve(
+        self,
+        out: np.ndarray,
+        load_share: ArrayLike,
+        available: ArrayLike,
+        floor_mw: ArrayLike = 0.0,
+        shifters: bool = True,
+    ) -> Dispatch | None:
+        """Like `solve`, but give None if there is no dispatch.
+
+        Args:
+            out: Whether each branch is out of service.
+            load_share: The share of each bus's load that is there to be served.
+            available: The share of each generator's capacity that can be used, or a flag for it.
+            floor_mw: The least output of each generator, all of which the grid must take.
+            shifters: Whether phase shifters keep their angles. If not, they are set to neutral.
+        """
         lp = self._lp
         low, high, row_low, row_high = map(np.copy, (lp.low, lp.high, lp.row_low, lp.row_high))
         bus_out = np.broadcast_to(load_share, len(self._served)) == 0
@@ -94,6 +119,10 @@ class DcProgramme:
         high[stopped] = 0.0
         high[self._served] *= np.asarray(load_share)
         high[self._output] *= np.asarray(available)
+        low[self._output] = floor_mw
+        if not shifters:
+            row_low[self._flow_rows] = 0.0
+            row_high[self._flow_rows] = 0.0
         # A branch that is out carries nothing, and no longer ties the angles at its ends.
         low[self._flow[out]] = 0.0
         high[self._flow[out]] = 0.0
@@ -101,10 +130,5 @@ class DcProgramme:
         row_high[self._flow_rows[out]] = INFINITY
         solution = lp.solve(low, high, row_low, row_high)
         if solution is None:
-            # Phase shifters overload a loop by themselves, so they are all set to neutral.
-            row_low[self._flow_rows[~out]] = 0.0
-            row_high[self._flow_rows[~out]] = 0.0
-            solution = lp.solve(low, high, row_low, row_high)
-        if solution is None:
-            raise RuntimeError("HiGHS failed on a DC programme that serving nothing satisfies.")
+            return None
         return Dispatch(served_mw=solution[self._served], output_mw=solution[self._output])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridward.errors import GridwardError
-from gridward.grid.dc_programme import DcProgramme
+from gridward.grid.commitment import TOLERANCE_MW, UnitCommitment
 from gridward.grid.dcflow import dc_flow
 from gridward.grid.dispatch import Dispatcher
 from gridward.grid.load_profile import rts_load
@@ -22,7 +22,6 @@ MAX_BUSES_FOR_COMMITMENT = 150  # On a larger grid, units' minimum outputs are i
 _COMPONENT = re.compile(r"\s*(?P<kind>line|bus|unit)?\s*(?P<name>\d.*)", re.IGNORECASE)
 _LOAD_SLICES = 5  # of the load-duration curve
 _WIDEST_GAP = 0.04  # as a share of peak load: half the widest span that is interpolated
-_TOLERANCE_MW = 1e-6
 # The relative distance from a straight line at which a cost counts as bent.
 _BEND_TOLERANCE = 1e-8
 _LARGE_GRID_BEND_TOLERANCE = 1e-6
@@ -171,16 +170,11 @@ class OperatingCost:
             )
             return _SolvedHour(hour.cost, commitment=b"")
 
-        # The linear relaxation is tried first. Commitment is solved for only if that leaves a unit
-        # running below its minimum output.
         load_share = level * ~outage.buses
-        available = ~outage.units
-        served_mw, output_mw = self._relaxed.solve(outage.branches, load_share, available)
-        if np.any((output_mw > _TOLERANCE_MW) & (output_mw < generators.min_mw - _TOLERANCE_MW)):
-            served_mw, output_mw = self._committed.solve(outage.branches, load_share, available)
+        served_mw, output_mw = self._commitment.solve(outage.branches, load_share, ~outage.units)
         lost_mw = level * self._grid.buses.load_mw - served_mw
         cost = float(generators.price @ output_mw + self._voll @ lost_mw)
-        committed = (output_mw > _TOLERANCE_MW) & (generators.min_mw > 0)
+        committed = (output_mw > TOLERANCE_MW) & (generators.min_mw > 0)
         return _SolvedHour(cost, committed.tobytes())
 
     @cached_property
@@ -188,14 +182,8 @@ class OperatingCost:
         return Dispatcher(self._grid, self._grid.buses.load_mw, self._voll)
 
     @cached_property
-    def _relaxed(self) -> DcProgramme:
-        """The linear programme in which units may run at any output up to their capacity."""
-        return DcProgramme(self._grid, self._grid.generators.price, self._voll)
-
-    @cached_property
-    def _committed(self) -> DcProgramme:
-        """The mixed-integer programme in which a unit is off, or at its minimum output or above."""
-        return DcProgramme(self._grid, self._grid.generators.price, self._voll, commit=True)
+    def _commitment(self) -> UnitCommitment:
+        return UnitCommitment(self._grid, self._voll)
 
 
 @lru_cache(maxsize=8)

@@ -13,6 +13,7 @@ import gridward
 from gridward import GridwardError
 from gridward.envs.registry import TASKS
 from gridward.grid import dc_flow, downtime, load_grid
+from gridward.grid.dc_programme import DcProgramme
 from gridward.grid.downtime import OperatingCost, Outage
 from gridward.grid.geography import straight_km
 from gridward.grid.load_profile import rts_load
@@ -99,7 +100,8 @@ def test_downtime_on_a_large_grid_agrees_with_highs():
         OperatingCost(grid, np.full(300, 110.0)),
         Outage.of(grid, grid.branch_names[200]),
     )
-    served_mw, output_mw = operation._relaxed.solve(outage.branches, 0.7)
+    programme = DcProgramme(grid, grid.generators.price, 110.0)
+    served_mw, output_mw = programme.solve(outage.branches, 0.7)
     expected = grid.generators.price @ output_mw + 110 * (0.7 * grid.load_mw - served_mw.sum())
     assert operation.hourly_cost(outage, 0.7) == pytest.approx(expected)
 
