@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gridward import tasks as _tasks  # noqa: F401
 from gridward._version import __version__
 from gridward.errors import GridwardError
+from gridward.warn import GridwardWarning, IntactGridWarning, ZeroCostWarning
 
 if TYPE_CHECKING:
     from gridward.agents import Agent
@@ -48,6 +49,9 @@ _LAZY_IMPORTS = {
 __all__ = [
     "Agent",
     "GridwardError",
+    "GridwardWarning",
+    "IntactGridWarning",
+    "ZeroCostWarning",
     "__version__",
     "bench",
     "compare",

@@ -15,6 +15,7 @@ from typing import Any, Self, TypeVar
 
 from gridward._version import __version__
 from gridward.errors import GridwardError, require_extra, require_range
+from gridward.warn import GridwardWarning, collected_warnings, warn_once
 
 MAX_WORKERS = 256
 _RAY_RETRIES = 3  # Ray runs a job again this many times if its worker or its node dies.
@@ -133,7 +134,13 @@ class Pool:
         return self._executor.submit(_run, __version__, function, item)
 
     def _result(self, job: Any) -> Any:
-        """Wait for a job, and return its result or raise its error."""
+        """Wait for a job, give its warnings, and return its result or raise its error."""
+        result, warnings = self._wait_for(job)
+        for warning in warnings:
+            warn_once(warning)
+        return result
+
+    def _wait_for(self, job: Any) -> tuple[Any, list[GridwardWarning]]:
         if isinstance(job, Future):
             return job.result()
         try:
@@ -161,13 +168,16 @@ def die_with_parent() -> None:
     threading.Thread(target=exit_after_parent, daemon=True).start()
 
 
-def _run(version: str, function: Callable[[Any], T], item: Any) -> T:
-    """Run one job in a worker, which must have the same `version` of Gridward as the caller."""
+def _run(version: str, function: Callable[[Any], T], item: Any) -> tuple[T, list[GridwardWarning]]:
+    """Run one job in a worker, which must have the same `version` of Gridward as the caller.
+
+    Gridward's warnings go back with the result, so that each worker does not show them again.
+    """
     if version != __version__:
         raise GridwardError(f"A worker has Gridward {__version__}, and this is {version}.")
     # The parent's output may be a JSON document, which anything that a job prints would spoil.
-    with redirect_stdout(sys.stderr):
-        return function(item)
+    with redirect_stdout(sys.stderr), collected_warnings() as warnings:
+        return function(item), warnings
 
 
 def _connect_to_ray(address: str) -> tuple[Any, bool]:
