@@ -143,6 +143,11 @@ class Problem(BaseModel):
         return {}
 
     @property
+    def intact_grid_warning(self) -> str | None:
+        """What the user must know if the grid sheds load with nothing damaged, and else None."""
+        return None
+
+    @property
     @abstractmethod
     def cost_scale(self) -> float:
         """A typical cost, in the task's unit. An episode's return is `-cost / cost_scale`."""

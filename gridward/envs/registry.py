@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from gridward.errors import GridwardError, unknown
+from gridward.warn import IntactGridWarning, warn_once
 
 if TYPE_CHECKING:
     from gridward.envs.dynamics import Dynamics
@@ -156,7 +157,11 @@ def make_case(
     preset = task.presets[0] if preset is None else preset
     if preset not in task.presets:
         raise unknown(f"{task.name} preset", preset, task.presets)
-    return Case(task, preset, resolve_name(task.problem).from_preset(preset, parameters or {}))
+    problem = resolve_name(task.problem).from_preset(preset, parameters or {})
+    # The check solves a flow, which a preset as its author wrote it can do without.
+    if parameters and (message := problem.intact_grid_warning):
+        warn_once(IntactGridWarning(message))
+    return Case(task, preset, problem)
 
 
 def make_problem(task: str, preset: str | None = None, **parameters: Any) -> "Problem":
@@ -172,6 +177,9 @@ def make_problem(task: str, preset: str | None = None, **parameters: Any) -> "Pr
 
     Raises:
         GridwardError: If the task, the preset or a parameter is not valid.
+
+    Warns:
+        IntactGridWarning: If the grid sheds load with nothing damaged.
 
     Example:
         >>> make_problem("repair", "small", crews=2).crews

@@ -82,9 +82,12 @@ def stored_form(grid: Grid) -> str | dict[str, Any]:
     Returns:
         Its name if it is an unchanged built-in grid, and otherwise all of its data.
     """
-    if grid.name in BUILT_IN and grid == _built_in(grid.name):
-        return grid.name
-    return grid.to_dict()
+    return grid.name if is_built_in(grid) else grid.to_dict()
+
+
+def is_built_in(grid: Grid) -> bool:
+    """Whether a grid is one of the built-in ones, unchanged."""
+    return grid.name in BUILT_IN and grid == _built_in(grid.name)
 
 
 def _from_path(source: str | os.PathLike[str]) -> Grid:

@@ -88,7 +88,7 @@ def _static_features(problem: ScadaProblem, ends: np.ndarray, hops: np.ndarray) 
         squash(system.generation_mw / mean_load_mw),
     )
     weight_rank = design.link_weight.argsort(kind="stable").argsort()
-    branch_flow_mw = np.abs(dc_flow(problem.grid).flow_mw)
+    branch_flow_mw = np.abs(dc_flow(problem.starting_grid).flow_mw)
     route_flow_mw = np.bincount(problem.routes.route_of_branch, branch_flow_mw)
     return stack(
         _log_relative_to_mean(design.link_weight),

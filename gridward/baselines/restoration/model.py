@@ -57,8 +57,9 @@ class Model:
         NetworkModel(self._programme, problem, in_service).add(delivered_mw, voll, coarse)
 
         # Served load has a negative cost, so the constant is the cost of losing all of it. As in
-        # the env, the cost of running the undamaged grid is taken off.
-        undamaged_cost = opening.operator.undamaged.cost if count_generation else 0.0
+        # the env, what the undamaged grid would cost is taken off.
+        undamaged = opening.operator.undamaged
+        undamaged_cost = undamaged.cost if count_generation else voll @ undamaged.lost_mw
         self.lp.constant = problem.horizon * (voll @ problem.load_mw - undamaged_cost)
 
     def _add_starts(self, count_wages: bool) -> np.ndarray:

@@ -6,13 +6,19 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from gridward.envs.common.intact import shedding_warning
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, GridField, Problem
 from gridward.grid.cascade.closed_loop import Contingencies, ControlSettings
 from gridward.grid.cascade.design import BUDGET_TOLERANCE, LinkPlacement, NodeWeight
+from gridward.grid.cascade.operating_point import (
+    demand_mw,
+    feasible_operating_point,
+    overloaded_count,
+)
 from gridward.grid.cascade.simulator import PowerSystem, build_power_system, draw_failure
 from gridward.grid.cascade.telemetry import Routes, find_routes, first_branches
-from gridward.grid.catalogue import load_grid
+from gridward.grid.catalogue import is_built_in, load_grid
 from gridward.grid.dcflow import islands
 from gridward.grid.network import Grid
 
@@ -155,7 +161,8 @@ class CascadingProblem(Problem):
             failed_count = _failed_bus_count(preset["failed_share"], bus_count)
             scale = preset["rating_scale"]
             while scale > _LOWEST_SCALE_TO_CUT:
-                system = build_power_system(grid, scale, trip_delay_s=0, relay_dial=1)
+                start = _starting_grid(grid, scale)
+                system = build_power_system(start, scale, trip_delay_s=0, relay_dial=1)
                 if _can_overload(system, failed_count):
                     break
                 scale = round(_RATING_STEP * scale, 4)
@@ -192,9 +199,37 @@ class CascadingProblem(Problem):
         return _failed_bus_count(self.failed_share, len(self.grid.buses))
 
     @cached_property
+    def starting_grid(self) -> Grid:
+        """The grid with the load and the dispatch from which every cascade starts."""
+        return _starting_grid(self.grid, self.rating_scale)
+
+    @property
+    def intact_grid_warning(self) -> str | None:
+        """How the start differs from the grid's own dispatch, and what is overloaded there."""
+        grid = self.grid
+        start = self.starting_grid
+        sentences = []
+        if start != grid:
+            load_mw = float(demand_mw(grid).sum())
+            sentences.append(
+                shedding_warning(grid, load_mw - start.load_mw, load_mw)
+                or f"The intact grid {grid.name} overloads lines at its own dispatch, so cascades "
+                "start from the nearest dispatch that does not. That sheds no load."
+            )
+        if count := overloaded_count(start, self.rating_scale):
+            sentences.append(
+                f"At rating_scale {self.rating_scale:g}, {count:,} of {grid.name}'s lines "
+                f"{'is' if count == 1 else 'are'} overloaded before any bus fails. Costs include "
+                "the load that is lost to that."
+            )
+        return " ".join(sentences) or None
+
+    @cached_property
     def system(self) -> PowerSystem:
         """The grid in the form that the cascade simulator takes."""
-        return build_power_system(self.grid, self.rating_scale, self.trip_delay_s, self.relay_dial)
+        return build_power_system(
+            self.starting_grid, self.rating_scale, self.trip_delay_s, self.relay_dial
+        )
 
     @cached_property
     def routes(self) -> Routes:
@@ -274,6 +309,14 @@ class CascadingProblem(Problem):
     def cost_scale(self) -> float:
         """A quarter of the demand, so that losing that much gives a return of -1."""
         return self.demand_mw / 4
+
+
+def _starting_grid(grid: Grid, rating_scale: float) -> Grid:
+    """Make a grid's operating point feasible, unless it is a built-in grid's published one.
+
+    A cut in the ratings is part of the damage, so the dispatch does not allow for it.
+    """
+    return grid if is_built_in(grid) else feasible_operating_point(grid, max(rating_scale, 1.0))
 
 
 def _failed_bus_count(share: float, bus_count: int) -> int:

@@ -48,6 +48,7 @@ def draw_timetable(
     parts: np.ndarray,
     hourly_costs: np.ndarray,
     hours: int,
+    intact_shed_mw: float,
 ) -> Axes:
     """Draw the served load on the right, above an empty Gantt chart.
 
@@ -57,6 +58,7 @@ def draw_timetable(
         parts: The bus or line of each job.
         hourly_costs: A `HOURLY_COST` record for each hour that has been played.
         hours: The length of the time axis.
+        intact_shed_mw: The load that the undamaged grid sheds, which is not shaded as lost.
 
     Returns:
         The axes of the Gantt chart, on which job `j` is at height `j`.
@@ -64,15 +66,16 @@ def draw_timetable(
     load_axes, chart = drawing.stacked_time_axes(
         figure, 0.62, (1, 3.2), "Hours", np.array([0, hours])
     )
-    total_mw = problem.load_mw.sum()
-    lost_mw = hourly_costs["lost_mw"]
+    total_mw = problem.load_mw.sum() - intact_shed_mw
+    lost_mw = hourly_costs["lost_mw"] - intact_shed_mw
     if len(lost_mw):
         served_mw = total_mw - lost_mw
         edges = np.arange(len(lost_mw) + 1)
         load_axes.stairs(served_mw, edges, baseline=total_mw, fill=True, color=_LOST_LOAD_COLOUR)
         load_axes.stairs(served_mw, edges, baseline=None, color=RED, linewidth=1.5)
-    range_mw = max(lost_mw.max(initial=0), 0.01 * total_mw)
-    limits_mw = (total_mw - 1.1 * range_mw, total_mw + 0.08 * range_mw)
+    range_mw = max(lost_mw.max(initial=0), 0.01 * problem.load_mw.sum())
+    highest_mw = total_mw - lost_mw.min(initial=0)  # An outage can relieve congestion.
+    limits_mw = (total_mw - 1.1 * range_mw, highest_mw + 0.08 * range_mw)
     load_axes.set(title="Load served (MW)", ylim=limits_mw)
 
     names = [problem.part_names[part] for part in parts]

@@ -12,9 +12,11 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from gridward.envs.common.intact import NETWORK_CAUSE, shedding_warning
 from gridward.envs.observations import Column
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, Dollars, DollarsByBus, GridField, Problem
+from gridward.grid.dispatch import Dispatcher
 from gridward.grid.downtime import Outage
 from gridward.grid.network import Grid
 
@@ -132,6 +134,17 @@ class HurricaneProblem(Problem):
         for bus_number, voll in exceptions:
             value[self.grid.bus_index(bus_number)] = voll
         return value
+
+    @property
+    def intact_grid_warning(self) -> str | None:
+        """How much the cheapest dispatch of the intact grid sheds, if it sheds any."""
+        grid = self.grid
+        capacity_mw = grid.generators.capacity_mw
+        no_bus_out = np.zeros(len(grid.buses), dtype=bool)
+        dispatcher = Dispatcher(grid, self.load_mw, self.bus_value)
+        hour = dispatcher.solve(grid.outage(), no_bus_out, 0 * capacity_mw, capacity_mw)
+        cause = f"{NETWORK_CAUSE}, or some load is worth less than it costs to serve"
+        return shedding_warning(grid, hour.lost_mw.sum(), self.load_mw.sum(), cause)
 
     @cached_property
     def typical_loss(self) -> float:

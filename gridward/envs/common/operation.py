@@ -11,12 +11,12 @@ import numpy as np
 from gridward.compiled import record_dtype
 from gridward.envs.common.damaged_dispatch import DamagedDispatch
 from gridward.envs.common.hurricane import COLD_START_H, HurricaneProblem
+from gridward.envs.common.intact import SHED_TOLERANCE_MW
 from gridward.grid.dispatch import HourlyDispatch
 
 MAX_HOURS_IN_STATE = 10_000  # The count of a unit's hours on or off stops here.
 PAYBACK_H = 8  # The commitment rule switches units only if that pays for itself within this time.
 _MIN_SAVING = 0.01  # The commitment rule ignores a saving of less than a cent.
-_LOST_LOAD_TOLERANCE_MW = 1e-4
 
 HOURLY_COST = record_dtype(
     [
@@ -48,6 +48,7 @@ class Operator:
     Attributes:
         dispatch: The solver for single hours, which also prices states of damage.
         undamaged: The dispatch of an hour before the storm.
+        intact_shed_mw: The load that is shed in that hour.
     """
 
     def __init__(self, problem: HurricaneProblem) -> None:
@@ -55,6 +56,7 @@ class Operator:
         self._generators = problem.grid.generators
         self.dispatch = DamagedDispatch(problem)
         on, self.undamaged = self._commit_before_storm()
+        self.intact_shed_mw = float(self.undamaged.lost_mw.sum())
         hours = np.full(len(self._generators), MAX_HOURS_IN_STATE)
         self._before_storm = UnitState(on, hours, self.undamaged.output_mw)
 
@@ -123,20 +125,22 @@ class Operator:
             hourly_costs: A `HOURLY_COST` record for each hour since landfall.
 
         Returns:
-            `lost_load_cost` and `generation_cost` in $; `extra_cost`, which is their sum less the
-            undamaged grid's; `lost_mwh`; and `interruption_h`, the end of the last hour in which
-            more load was lost than on the undamaged grid.
+            `lost_load_cost` in $ and `lost_mwh`, both beyond what the undamaged grid sheds;
+            `generation_cost` in $; `extra_cost`, the two costs less the undamaged grid's fuel; and
+            `interruption_h`, the end of the last hour in which more load was lost than on the
+            undamaged grid.
         """
-        lost_load_cost = hourly_costs["lost_load_cost"].sum()
+        undamaged = self.undamaged
+        lost_load_cost = (hourly_costs["lost_load_cost"] - undamaged.lost_load_cost).sum()
         generation_cost = hourly_costs["fuel_cost"].sum() + hourly_costs["switching_cost"].sum()
-        undamaged_cost = len(hourly_costs) * self.undamaged.cost
-        usual_loss_mw = self.undamaged.lost_mw.sum() + _LOST_LOAD_TOLERANCE_MW
-        interrupted_hours = np.flatnonzero(hourly_costs["lost_mw"] > usual_loss_mw)
+        undamaged_fuel_cost = len(hourly_costs) * undamaged.fuel_cost
+        lost_mw = hourly_costs["lost_mw"] - self.intact_shed_mw
+        interrupted_hours = np.flatnonzero(lost_mw > SHED_TOLERANCE_MW)
         return {
             "lost_load_cost": lost_load_cost,
             "generation_cost": generation_cost,
-            "extra_cost": lost_load_cost + generation_cost - undamaged_cost,
-            "lost_mwh": hourly_costs["lost_mw"].sum(),
+            "extra_cost": lost_load_cost + generation_cost - undamaged_fuel_cost,
+            "lost_mwh": lost_mw.sum(),
             "interruption_h": float(interrupted_hours[-1] + 1) if len(interrupted_hours) else 0.0,
         }
 

@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from gridward.envs.common.assets import AssetProblem, LogSpeed
+from gridward.envs.common.intact import peak_shedding_warning
 from gridward.envs.fleet.columns import asset_columns, status_columns
 from gridward.envs.observations import Table
 from gridward.envs.parameters import parameter
@@ -279,6 +280,11 @@ class FleetProblem(AssetProblem):
         flags = np.zeros((len(asset_flags), len(self.grid.branches)), dtype=bool)
         flags[:, self.branches] = asset_flags
         return flags
+
+    @property
+    def intact_grid_warning(self) -> str | None:
+        """How much the intact grid sheds at peak load, if it sheds any."""
+        return peak_shedding_warning(self.grid)
 
     @property
     def cost_scale(self) -> float:

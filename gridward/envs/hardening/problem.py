@@ -8,6 +8,7 @@ from gymnasium import spaces
 from pydantic import field_validator, model_validator
 
 from gridward.envs.common.assets import AssetProblem, LogSpeed
+from gridward.envs.common.intact import peak_shedding_warning
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Chance, Count, GridField
@@ -161,6 +162,11 @@ class HardeningProblem(AssetProblem):
     def outlook(self) -> Outlook:
         """The Markov chain of what can be known about the ENSO phase in each month."""
         return Outlook(self.weather, self.months)
+
+    @property
+    def intact_grid_warning(self) -> str | None:
+        """How much the intact grid sheds at peak load, if it sheds any."""
+        return peak_shedding_warning(self.grid) if self.grid else None
 
     @property
     def cost_scale(self) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 from pydantic import field_validator, model_validator
 
+from gridward.envs.common.intact import peak_shedding_warning
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Chance, Count, Dollars, DollarsByBus, GridField, Problem, Rates
@@ -219,6 +220,11 @@ class MaintenanceProblem(Problem):
             matrix[state, state + 1] += (1 - failure) * wear
             matrix[state, FAILED] += failure
         return matrix
+
+    @property
+    def intact_grid_warning(self) -> str | None:
+        """How much the intact grid sheds at peak load, if it sheds any."""
+        return peak_shedding_warning(self.grid)
 
     @property
     def cost_scale(self) -> float:

@@ -49,7 +49,14 @@ def draw(dynamics: PreparationDynamics, row: int, figure: Figure) -> None:
         colours = [_risk_colour(chance) for chance in forecast.chance[: problem.jobs]]
     gantt.draw_parts(figure, problem, parts, colours, legend)
 
-    chart = gantt.draw_timetable(figure, problem, parts, episode.hourly_costs, problem.horizon)
+    chart = gantt.draw_timetable(
+        figure,
+        problem,
+        parts,
+        episode.hourly_costs,
+        problem.horizon,
+        dynamics.operator.intact_shed_mw,
+    )
     hour_edges = np.arange(problem.horizon + 1)
     job_edges = np.arange(problem.jobs + 1) - 0.5
     shown_work = episode.worked & dynamics.done[row]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridward.compiled import jit
+from gridward.envs.common.intact import intact_shed_mw
 from gridward.envs.repair.problem import RepairProblem
 from gridward.grid.delivery import Flow, LoadDelivery
 
@@ -14,6 +15,9 @@ _SETS_PER_CHUNK = 2**12  # Solving only so many sets in a call bounds the memory
 
 class LossModel:
     """Gives the loss of service, in MW, for sets of repaired lines.
+
+    The loss is how much less load is served than on the intact grid. An outage that relieves
+    congestion can let more be served, but earns nothing, or else it would pay to put off repairs.
 
     A repaired set is a bit mask, in which bit k stands for the k-th of a storm's damaged branches.
 
@@ -28,6 +32,7 @@ class LossModel:
 
     def __init__(self, problem: RepairProblem, flow: Flow, switching: bool) -> None:
         self.delivery = LoadDelivery(problem.grid, flow)
+        self._intact_shed_mw = intact_shed_mw(problem.grid, flow)
         self._switching = switching
         self._switching_tables: dict[bytes, np.ndarray] = {}
 
@@ -69,7 +74,8 @@ class LossModel:
     def _loss_without_switching_mw(self, branches: np.ndarray, repaired: np.ndarray) -> np.ndarray:
         grid = self.delivery.grid
         served_mw = self.delivery.served_each_mw(_outages(branches, repaired, len(grid.branches)))
-        return grid.load_mw - served_mw.reshape(repaired.shape)
+        shed_mw = grid.load_mw - served_mw.reshape(repaired.shape)
+        return np.maximum(shed_mw - self._intact_shed_mw, 0.0)
 
     def _switching_table(self, branches: np.ndarray) -> np.ndarray:
         """One storm's loss under every repaired set, indexed by the set's bit mask.

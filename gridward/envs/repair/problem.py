@@ -8,6 +8,7 @@ from gymnasium import spaces
 from pydantic import field_validator, model_validator
 from scipy.spatial.distance import cdist
 
+from gridward.envs.common.intact import intact_shed_mw, shedding_warning
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, GridField, Problem, fit_branches, names_or_count
@@ -188,6 +189,16 @@ class RepairProblem(Problem):
         return self.grid.load_mw * self.lines / len(self.grid.branches) / 2
 
     @property
+    def intact_shed_mw(self) -> float:
+        """The load that the grid cannot serve even with no line damaged. It costs nothing."""
+        return intact_shed_mw(self.grid, self.flow)
+
+    @property
+    def intact_grid_warning(self) -> str | None:
+        """How much the intact grid sheds, if it sheds any."""
+        return shedding_warning(self.grid, self.intact_shed_mw, self.grid.load_mw)
+
+    @property
     def cost_scale(self) -> float:
         """The MWh of a typical loss that lasts for a quarter of a crew's jobs, or at least one."""
         jobs = max(self.lines / self.crews / 4, 1.0)
@@ -279,7 +290,7 @@ class RepairProblem(Problem):
                 load_mw,
                 scale=self.typical_loss_mw,
                 unit="MW",
-                description="The load that is unserved now.",
+                description="The load that is unserved now, beyond what the intact grid sheds.",
             ),
         }
         return {

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 
 from gridward.envs.common import drawing
 from gridward.envs.common.drawing import BLUE, GREEN, GREY, INK, RED, SKY
+from gridward.envs.common.intact import megawatts
 from gridward.envs.repair.dynamics import RepairDynamics
 from gridward.envs.repair.state import NO_CREW, NO_LINE
 from gridward.grid.dcflow import energised, islands
@@ -44,6 +45,8 @@ def draw(dynamics: RepairDynamics, row: int, figure: Figure) -> None:
     loss_axes = figure.add_axes((0.68, 0.69, 0.3, 0.2))
     gantt_axes = figure.add_axes((0.68, 0.14, 0.3, 0.47), sharex=loss_axes)
     _draw_loss(loss_axes, episode, lines[repaired])
+    if shed_mw := dynamics.problem.intact_shed_mw:
+        loss_axes.set_title(f"Load not served (MW), beyond the intact {megawatts(shed_mw)}")
     _draw_gantt_chart(gantt_axes, dynamics, row)
     gantt_axes.set_xlim(0, 1.03 * max(episode["clock_h"], lines["survey_end_h"].max()))
 

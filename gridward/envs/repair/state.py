@@ -16,7 +16,7 @@ EPISODE = record_dtype(
         ("clock_h", float),
         ("repaired", np.int64),  # the set of repaired lines, as a bit mask
         ("deciding_crew", np.int64),  # the index of the crew that the next action is for
-        ("loss_mw", float),  # the load that is unserved now
+        ("loss_mw", float),  # the load that is unserved now, beyond what the intact grid sheds
         ("initial_loss_mw", float),  # the load that was unserved before any repair
     ]
 )

@@ -35,7 +35,8 @@ def draw(dynamics: RestorationDynamics, row: int, figure: Figure) -> None:
 
     played = episode.hourly_costs[: episode.hour]
     hours = max(problem.horizon, episode.hour)
-    chart = gantt.draw_timetable(figure, problem, scenario.parts, played, hours)
+    shed_mw = dynamics.operator.intact_shed_mw
+    chart = gantt.draw_timetable(figure, problem, scenario.parts, played, hours, shed_mw)
     # The true length of a job under way is hidden, so its bar shows the estimate until it overruns.
     expected_h = np.maximum(scenario.estimate_h, episode.hour - episode.start_h)
     for label, shown, colour, length_h in (

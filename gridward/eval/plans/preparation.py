@@ -28,7 +28,7 @@ def tables(dynamics: PreparationDynamics, agent: object) -> list[Listing]:
             for start_h, end_h in _runs(flags[job])
         ]
         schedules.append(Listing(title, SCHEDULE_COLUMNS, rows))
-    return [*schedules, operation_table(problem, episode.hourly_costs)]
+    return [*schedules, operation_table(problem, dynamics.operator, episode.hourly_costs)]
 
 
 def _runs(flags: np.ndarray) -> list[list[int]]:

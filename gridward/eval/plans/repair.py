@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridward.envs.common.intact import megawatts
 from gridward.envs.repair.dynamics import RepairDynamics
 from gridward.eval.report import Listing
 
@@ -31,4 +32,7 @@ def tables(dynamics: RepairDynamics, agent: object) -> list[Listing]:
         figures = [float(line[field]) for field in _FIELD_BY_HEADING.values()]
         rows.append([branch_names[line["branch"]], crew_number, *figures])
     columns = {"Line": "", "Crew": ""} | dict.fromkeys(_FIELD_BY_HEADING, ",.1f")
-    return [Listing("Repairs", columns, rows)]
+    note = ""
+    if shed_mw := dynamics.problem.intact_shed_mw:
+        note = f"Unserved load leaves out the {megawatts(shed_mw)} that the intact grid sheds."
+    return [Listing("Repairs", columns, rows, note)]

@@ -3,6 +3,8 @@
 import numpy as np
 
 from gridward.envs.common.hurricane import HurricaneProblem
+from gridward.envs.common.intact import SHED_TOLERANCE_MW, megawatts
+from gridward.envs.common.operation import Operator
 from gridward.envs.restoration.dynamics import RestorationDynamics
 from gridward.eval.report import Listing
 
@@ -37,15 +39,18 @@ def tables(dynamics: RestorationDynamics, agent: object) -> list[Listing]:
         repairs.append((name, int(episode.crews[job]), start_h + 1, end_h))
     return [
         Listing("Repairs", SCHEDULE_COLUMNS, repairs),
-        operation_table(problem, episode.hourly_costs[: episode.hour]),
+        operation_table(problem, dynamics.operator, episode.hourly_costs[: episode.hour]),
     ]
 
 
-def operation_table(problem: HurricaneProblem, hourly_costs: np.ndarray) -> Listing:
+def operation_table(
+    problem: HurricaneProblem, operator: Operator, hourly_costs: np.ndarray
+) -> Listing:
     """Tabulate the served load and the costs.
 
     Args:
         problem: The task's parameters.
+        operator: What ran the grid, which knows the undamaged grid's dispatch.
         hourly_costs: A `HOURLY_COST` record for each hour since landfall.
 
     Returns:
@@ -58,6 +63,10 @@ def operation_table(problem: HurricaneProblem, hourly_costs: np.ndarray) -> List
     for start_h, end_h in zip(starts_h, ends_h, strict=True):
         hour = hourly_costs[start_h]
         served_mw = float(problem.load_mw.sum() - hour["lost_mw"])
-        costs = [float(hour[name]) for name in ("lost_load_cost", "fuel_cost", "switching_cost")]
-        rows.append((start_h + 1, end_h, served_mw, *costs))
-    return Listing("Operation", _OPERATION_COLUMNS, rows)
+        lost_load_cost = float(hour["lost_load_cost"] - operator.undamaged.lost_load_cost)
+        generation_costs = [float(hour["fuel_cost"]), float(hour["switching_cost"])]
+        rows.append((start_h + 1, end_h, served_mw, lost_load_cost, *generation_costs))
+    note = ""
+    if (shed_mw := operator.intact_shed_mw) > SHED_TOLERANCE_MW:
+        note = f"Lost load leaves out the {megawatts(shed_mw)} that the intact grid sheds."
+    return Listing("Operation", _OPERATION_COLUMNS, rows, note)
