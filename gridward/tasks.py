@@ -18,6 +18,7 @@ BUILT_IN = (
         benchmark="gridward.studies.speed.repair:targets",
         training_settings="gridward.train:settings/repair.toml",
         pretrained="gridward.agents:pretrained/repair",
+        zero_cost_advice="Raise damaged_lines, or name lines whose loss cuts off load.",
     ),
     Task(
         name="maintenance",
@@ -34,6 +35,7 @@ BUILT_IN = (
         benchmark="gridward.studies.speed.maintenance:targets",
         training_settings="gridward.train:settings/maintenance.toml",
         pretrained="gridward.agents:pretrained/maintenance",
+        zero_cost_advice="Raise weeks or failure_chance, or lower storm_survival.",
     ),
     Task(
         name="hardening",
@@ -50,6 +52,7 @@ BUILT_IN = (
         benchmark="gridward.studies.speed.hardening:targets",
         training_settings="gridward.train:settings/hardening.toml",
         pretrained="gridward.agents:pretrained/hardening",
+        zero_cost_advice="Raise months, hurricane_rate or wear_speed.",
     ),
     Task(
         name="fleet",
@@ -64,6 +67,7 @@ BUILT_IN = (
         plan="gridward.eval.plans.fleet:tables",
         training_settings="gridward.train:settings/fleet.toml",
         pretrained="gridward.agents:pretrained/fleet",
+        zero_cost_advice="Raise years, hurricane_rate or wear_speed.",
     ),
     Task(
         name="patrol",
@@ -112,6 +116,7 @@ BUILT_IN = (
         benchmark="gridward.studies.speed.restoration:targets",
         training_settings="gridward.train:settings/restoration.toml",
         pretrained="gridward.agents:pretrained/restoration",
+        zero_cost_advice="Raise damage_counts or load_level, or name other parts in damage.",
     ),
     Task(
         name="preparation",
@@ -128,6 +133,7 @@ BUILT_IN = (
         benchmark="gridward.studies.speed.preparation:targets",
         training_settings="gridward.train:settings/preparation.toml",
         pretrained="gridward.agents:pretrained/preparation",
+        zero_cost_advice="Raise peak_gust or exposed_counts, or the chances in a listed forecast.",
     ),
     Task(
         name="cascade",
@@ -144,6 +150,7 @@ BUILT_IN = (
         benchmark="gridward.studies.speed.cascade:targets",
         training_settings="gridward.train:settings/cascade.toml",
         pretrained="gridward.agents:pretrained/cascade",
+        zero_cost_advice="Raise failed_share, or lower rating_scale.",
     ),
     Task(
         name="scada",
@@ -159,6 +166,7 @@ BUILT_IN = (
         reproduction="gridward.studies.papers.scada:reproduce",
         training_settings="gridward.train:settings/scada.toml",
         pretrained="gridward.agents:pretrained/scada",
+        zero_cost_advice="Raise failed_share, or lower rating_scale.",
     ),
 )
 

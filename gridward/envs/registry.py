@@ -45,6 +45,9 @@ class Task:
         benchmark: A function `(seconds)` that gives a list of `Target`, for `gridward bench`.
         training_settings: A TOML file of tuned settings, for `gridward train`.
         pretrained: The folder of the policy that the agent `pretrained` plays.
+        zero_cost_advice: A sentence that names the parameters to change if most episodes cost
+            nothing. Without one there is no such warning, which suits a task in which a good
+            agent earns a cost of zero.
     """
 
     name: str
@@ -62,6 +65,7 @@ class Task:
     benchmark: str | None = None
     training_settings: str | None = None
     pretrained: str | None = None
+    zero_cost_advice: str | None = None
 
     def env_id(self, preset: str | None = None) -> str:
         """Name a preset's Gymnasium id.

@@ -10,6 +10,7 @@ from gridward.agents.protocol import Baseline
 from gridward.baselines.lookup import AgentSource, default_agents, find_agent
 from gridward.envs.registry import Case, make_case
 from gridward.envs.seeds import MAX_SEED
+from gridward.envs.zero_cost import warn_if_most_cost_nothing
 from gridward.errors import GridwardError, require_range
 from gridward.eval.comparison import COMPARISON_FILES, Comparison
 from gridward.eval.episode_log import EPISODE_LOG_FILE, EpisodeLog
@@ -72,6 +73,10 @@ def compare(
     Raises:
         GridwardError: If an argument is invalid, an agent is unknown or cannot play the problem,
             or `out` cannot be written or resumed.
+
+    Warns:
+        IntactGridWarning: If the grid sheds load with nothing damaged.
+        ZeroCostWarning: If most episodes cost every agent nothing.
 
     Example:
         >>> import gridward
@@ -141,6 +146,7 @@ def compare(
     )
     if out is not None:
         comparison.save(out, overwrite=True)
+    warn_if_most_cost_nothing(case, ([each.cost for each in run] for run in played.values()))
     return comparison
 
 

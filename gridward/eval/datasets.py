@@ -20,6 +20,7 @@ from gridward.envs.observations import Observation
 from gridward.envs.registry import Case, make_case
 from gridward.envs.seeds import MAX_SEED, derive_seed
 from gridward.envs.single import GridwardEnv
+from gridward.envs.zero_cost import warn_if_most_cost_nothing
 from gridward.errors import GridwardError, require_extra, require_range
 from gridward.eval.player import MAX_EPISODES, describe_failure
 from gridward.files import PathLike, check_writable
@@ -167,6 +168,7 @@ def _play_and_record(
     """Play `count` training episodes, and yield each as a Minari `EpisodeBuffer`."""
     env = _RecordingEnv(case)
     agent = None
+    costs = []
     with progress_bar(count, progress) as show_progress:
         for index in range(count):
             env_seed = derive_seed("training", seed, index) % _HDF5_SEED_LIMIT
@@ -186,8 +188,10 @@ def _play_and_record(
                 raise GridwardError(f"{baseline.name} found no plan for episode {index}.")
             if not env.steps:
                 raise GridwardError(f"{baseline.name} is a relaxation, and plays no episodes.")
+            costs.append(played.cost)
             yield _episode_buffer(env, env_seed)
             show_progress(index + 1, f"Recording {baseline.name}")
+    warn_if_most_cost_nothing(case, [costs])
 
 
 def _episode_buffer(env: _RecordingEnv, env_seed: int) -> Any:

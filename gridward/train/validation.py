@@ -8,6 +8,7 @@ from gridward.baselines.lookup import names_of
 from gridward.envs.registry import Case
 from gridward.envs.seeds import derive_seed
 from gridward.envs.single import GridwardEnv
+from gridward.envs.zero_cost import warn_if_most_cost_nothing
 
 
 class Validation:
@@ -31,10 +32,15 @@ class Validation:
         return float(dynamics.cost.mean())
 
     def baseline_cost(self, alias: str) -> float | None:
-        """A named agent's mean cost, or None if the task has no such agent for this problem."""
+        """A named agent's mean cost, or None if the task has no such agent for this problem.
+
+        This warns if most episodes cost that agent nothing, as there is then little to learn from.
+        """
         baseline = names_of(self.case.task).get(alias)
         if baseline is None or baseline.obstacle(self.case.problem):
             return None
         env = GridwardEnv(self.case)
         agent = baseline.make(self.case.problem)
-        return float(np.mean([play(env, agent, seed).cost for seed in self._seeds]))
+        costs = [play(env, agent, seed).cost for seed in self._seeds]
+        warn_if_most_cost_nothing(self.case, [costs])
+        return float(np.mean(costs))
