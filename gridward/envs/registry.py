@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from gridward.errors import GridwardError, unknown
+from gridward.progress import slow_step
 from gridward.warn import IntactGridWarning, warn_once
 
 if TYPE_CHECKING:
@@ -161,9 +162,11 @@ def make_case(
     preset = task.presets[0] if preset is None else preset
     if preset not in task.presets:
         raise unknown(f"{task.name} preset", preset, task.presets)
-    problem = resolve_name(task.problem).from_preset(preset, parameters or {})
-    # The check solves a flow, which a preset as its author wrote it can do without.
-    if parameters and (message := problem.intact_grid_warning):
+    with slow_step(f"Setting up {task.name}"):
+        problem = resolve_name(task.problem).from_preset(preset, parameters or {})
+        # The check solves a flow, which a preset as its author wrote it can do without.
+        message = problem.intact_grid_warning if parameters else None
+    if message:
         warn_once(IntactGridWarning(message))
     return Case(task, preset, problem)
 

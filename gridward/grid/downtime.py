@@ -17,6 +17,7 @@ from gridward.grid.dcflow import dc_flow
 from gridward.grid.dispatch import Dispatcher
 from gridward.grid.load_profile import rts_load
 from gridward.grid.network import Grid
+from gridward.progress import slow_step
 
 MAX_BUSES_FOR_COMMITMENT = 150  # On a larger grid, units' minimum outputs are ignored.
 _COMPONENT = re.compile(r"\s*(?P<kind>line|bus|unit)?\s*(?P<name>\d.*)", re.IGNORECASE)
@@ -137,15 +138,19 @@ class OperatingCost:
         last = len(distinct) - 1
         solved = {index: self._solve(outage, distinct[index]) for index in sorted({0, last})}
         spans = [(0, last)]
-        while spans:
-            low, high = spans.pop()
-            if high - low < 2:
-                continue
-            middle = (low + high) // 2
-            solved[middle] = self._solve(outage, distinct[middle])
-            points = [low, middle, high]
-            if not self._can_interpolate(distinct[points], [solved[index] for index in points]):
-                spans += [(low, middle), (middle, high)]
+        with slow_step("Pricing a year's load levels", total=last) as advance:
+            while spans:
+                low, high = spans.pop()
+                if high - low < 2:
+                    advance(high - low)
+                    continue
+                middle = (low + high) // 2
+                solved[middle] = self._solve(outage, distinct[middle])
+                points = [low, middle, high]
+                if self._can_interpolate(distinct[points], [solved[index] for index in points]):
+                    advance(high - low)
+                else:
+                    spans += [(low, middle), (middle, high)]
         known = sorted(solved)
         return np.interp(levels, distinct[known], [solved[index].cost for index in known])
 
@@ -208,9 +213,11 @@ def mean_hourly_downtime_cost(grid: Grid, voll: float, components: tuple[str, ..
     levels = [hours.mean() for hours in load_slices]
     operation = OperatingCost(grid, np.full(len(grid.buses), voll))
     outages = [Outage.of(grid, name) for name in (None, *components)]
-    costs = np.array(
-        [[operation.hourly_cost(outage, level) for level in levels] for outage in outages]
-    )
+    costs = np.empty((len(outages), len(levels)))
+    with slow_step("Pricing outages", total=len(outages)) as advance:
+        for row, outage in enumerate(outages):
+            costs[row] = [operation.hourly_cost(outage, level) for level in levels]
+            advance(1)
     intact_costs = costs[0]
     extra_costs = np.maximum(costs[1:] - intact_costs, 0.0)
     return np.average(extra_costs, axis=1, weights=[len(hours) for hours in load_slices]).round(4)

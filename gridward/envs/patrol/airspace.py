@@ -5,7 +5,7 @@ Points count from 0 here and from 1 in the paper: the buses first, then each lin
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -81,6 +81,8 @@ class Airspace:
         return np.repeat(np.arange(len(sizes)), sizes), np.concatenate(self.line_points)
 
 
+# A command checks its parameters before it runs, and so asks for the same airspace twice.
+@lru_cache(maxsize=1)
 def build_airspace(
     grid: Grid, segments: int, climb: float, stations: int | tuple[int, ...]
 ) -> Airspace:

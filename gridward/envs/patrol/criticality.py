@@ -9,6 +9,7 @@ import numpy as np
 from gridward.compiled import jit
 from gridward.grid.dcflow import dc_flow, lodf, ptdf
 from gridward.grid.network import Grid
+from gridward.progress import slow_step
 
 
 class Criticality:
@@ -25,8 +26,9 @@ class Criticality:
         self._exponent = exponent
         self._distance = distance
         self._flow_mw = dc_flow(grid).flow_mw
-        self._ptdf = ptdf(grid)
-        factors = lodf(grid)
+        with slow_step("Ranking the lines"):
+            self._ptdf = ptdf(grid)
+            factors = lodf(grid)
         self._is_bridge = np.isnan(factors[0])  # The loss of a bridge splits the grid.
         self._lodf = factors[:, ~self._is_bridge]
 

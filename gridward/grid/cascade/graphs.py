@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra, shortest_path, yen
 from gridward.compiled import jit
 from gridward.grid.cascade.telemetry import CARRIER, UNBUILT, Routes
 from gridward.grid.solvers.laplacian import label_islands
+from gridward.progress import slow_step
 
 # Each route's length is 1 plus at most `_TIE_BREAK`, so that no two paths are equally short.
 # Multiples of the golden ratio spread those additions evenly without a random generator.
@@ -100,16 +101,20 @@ def shortest_paths_from_centre(routes: Routes, max_paths: int, max_hops: int) ->
     path_bus = []
     columns = []
     row_starts = [0]
-    for bus in range(graph.shape[0]):
-        if bus == routes.centre:
-            continue
-        length_via = from_centre + dijkstra(graph, indices=bus)
-        for buses in _yen_in_corridor(graph, routes.centre, bus, length_via, max_paths, max_hops):
-            path = [route_between[frozenset(pair)] for pair in pairwise(buses)]
-            if len(path) <= max_hops:
-                path_bus.append(bus)
-                columns += path
-                row_starts.append(len(columns))
+    with slow_step("Finding paths from the control centre", total=graph.shape[0]) as advance:
+        for bus in range(graph.shape[0]):
+            advance(1)
+            if bus == routes.centre:
+                continue
+            length_via = from_centre + dijkstra(graph, indices=bus)
+            for buses in _yen_in_corridor(
+                graph, routes.centre, bus, length_via, max_paths, max_hops
+            ):
+                path = [route_between[frozenset(pair)] for pair in pairwise(buses)]
+                if len(path) <= max_hops:
+                    path_bus.append(bus)
+                    columns += path
+                    row_starts.append(len(columns))
     shape = (len(path_bus), route_count)
     incidence = sparse.csr_array((np.ones(len(columns)), columns, row_starts), shape)
     return Paths(np.array(path_bus), incidence)
