@@ -41,7 +41,7 @@ def progress_bar(total: int, show: bool, done: int = 0) -> Iterator[Callable[[in
 def slow_step(label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """Show a bar for a step that turns out to be slow, and erase it at the end.
 
-    Nothing is shown unless standard error is a terminal, and nothing in a worker process.
+    Nothing is shown unless standard error is a terminal, and nothing in a worker process or thread.
 
     Args:
         label: What the step does.
@@ -51,7 +51,8 @@ def slow_step(label: str, total: int | None = None) -> Iterator[Callable[[int], 
         A function that takes a further amount of work as done.
     """
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not on_terminal or multiprocessing.parent_process():
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not (on_terminal and in_main_thread) or multiprocessing.parent_process():
         yield lambda amount: None
         return
     with ExitStack() as cleanup:
