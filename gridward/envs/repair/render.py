@@ -46,7 +46,7 @@ def draw(dynamics: RepairDynamics, row: int, figure: Figure) -> None:
     gantt_axes = figure.add_axes((0.68, 0.14, 0.3, 0.47), sharex=loss_axes)
     _draw_loss(loss_axes, episode, lines[repaired])
     if shed_mw := dynamics.problem.intact_shed_mw:
-        loss_axes.set_title(f"Load not served (MW), beyond the intact {megawatts(shed_mw)}")
+        loss_axes.set_title(f"Unserved (MW), beyond the intact grid's {megawatts(shed_mw)}")
     _draw_gantt_chart(gantt_axes, dynamics, row)
     gantt_axes.set_xlim(0, 1.03 * max(episode["clock_h"], lines["survey_end_h"].max()))
 
