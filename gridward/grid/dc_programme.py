@@ -14,6 +14,7 @@ class Dispatch(NamedTuple):
 
     served_mw: np.ndarray  # per bus
     output_mw: np.ndarray  # per generator
+    transfer_mw: np.ndarray  # per DC link
 
 
 class DcProgramme:
@@ -81,7 +82,7 @@ class DcProgramme:
             available: The share of each generator's capacity that can be used, or a flag for it.
 
         Returns:
-            The load served at each bus, and the output of each generator.
+            The load served at each bus, each generator's output and each DC link's transfer.
 
         Raises:
             RuntimeError: If HiGHS fails, although serving nothing is feasible.
@@ -131,4 +132,8 @@ class DcProgramme:
         solution = lp.solve(low, high, row_low, row_high)
         if solution is None:
             return None
-        return Dispatch(served_mw=solution[self._served], output_mw=solution[self._output])
+        return Dispatch(
+            served_mw=solution[self._served],
+            output_mw=solution[self._output],
+            transfer_mw=solution[self._transfer],
+        )

@@ -139,7 +139,7 @@ class Dispatcher:
         """The injections that `least_cost` would give, for these sizes and prices of output."""
         capacity_mw = np.tile(self._grid.generators.capacity_mw, 2)
         available = np.divide(block_mw, capacity_mw, out=0 * capacity_mw, where=capacity_mw > 0)
-        served_mw, output_mw = self._programme_for(price).solve(out, load_share, available)
+        served_mw, output_mw, _ = self._programme_for(price).solve(out, load_share, available)
         return np.concatenate([output_mw, -served_mw[self._load_buses]])
 
     def _programme_for(self, price: np.ndarray) -> DcProgramme:

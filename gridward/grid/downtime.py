@@ -176,7 +176,7 @@ class OperatingCost:
             return _SolvedHour(hour.cost, commitment=b"")
 
         load_share = level * ~outage.buses
-        served_mw, output_mw = self._commitment.solve(outage.branches, load_share, ~outage.units)
+        served_mw, output_mw, _ = self._commitment.solve(outage.branches, load_share, ~outage.units)
         lost_mw = level * self._grid.buses.load_mw - served_mw
         cost = float(generators.price @ output_mw + self._voll @ lost_mw)
         committed = (output_mw > TOLERANCE_MW) & (generators.min_mw > 0)

@@ -101,7 +101,7 @@ def test_downtime_on_a_large_grid_agrees_with_highs():
         Outage.of(grid, grid.branch_names[200]),
     )
     programme = DcProgramme(grid, grid.generators.price, 110.0)
-    served_mw, output_mw = programme.solve(outage.branches, 0.7)
+    served_mw, output_mw, _ = programme.solve(outage.branches, 0.7)
     expected = grid.generators.price @ output_mw + 110 * (0.7 * grid.load_mw - served_mw.sum())
     assert operation.hourly_cost(outage, 0.7) == pytest.approx(expected)
 

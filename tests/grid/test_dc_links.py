@@ -127,7 +127,7 @@ def test_the_solvers_agree_with_an_independent_programme(seed):
 
         least = cheapest_by_scipy(grid, out, bus_out, price, voll)
         available = ~bus_out[generators.bus]
-        served_mw, output_mw = programme.solve(out, ~bus_out, available)
+        served_mw, output_mw, _ = programme.solve(out, ~bus_out, available)
         assert price @ output_mw - voll @ served_mw == pytest.approx(least)
         ceiling_mw = generators.capacity_mw * available
         cost = least + voll @ grid.buses.load_mw

@@ -40,7 +40,8 @@ def feasible_operating_point(grid: Grid, rating_scale: float) -> Grid:
 
     Returns:
         `grid` itself if it overloads no branch and has the capacity for its load. Otherwise a copy
-        that sheds as little load as it can, and then moves as little generation as it can.
+        that sheds as little load as it can, and then moves as little generation as it can. Its DC
+        links take whatever set points that needs.
     """
     generators = grid.generators
     total_mw = (grid.buses.load_mw + grid.buses.shunt_mw).sum()
@@ -57,7 +58,7 @@ def feasible_operating_point(grid: Grid, rating_scale: float) -> Grid:
     branches = replace(grid.branches, rating_mw=rating_scale * grid.branches.rating_mw)
     blocks = replace(grid, buses=buses, branches=branches, generators=Generators(**columns))
     programme = DcProgramme(blocks, price=np.repeat([0.0, 1.0], count), value=_LOAD_VALUE)
-    served_mw, output_mw = programme.solve(grid.outage())
+    served_mw, output_mw, transfer_mw = programme.solve(grid.outage())
 
     # A second slack bus would hold its angle, and so undo the new dispatch.
     first_slack = generators.is_slack & (generators.is_slack.cumsum() == 1)
@@ -66,4 +67,5 @@ def feasible_operating_point(grid: Grid, rating_scale: float) -> Grid:
         grid,
         buses=replace(buses, load_mw=served_mw.clip(0.0, buses.load_mw)),
         generators=replace(generators, dispatch_mw=dispatch_mw, is_slack=first_slack),
+        dc_links=replace(grid.dc_links, sent_mw=transfer_mw, received_mw=transfer_mw),
     )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import gymnasium
 import numpy as np
 import pytest
+from formats_support import dcline
 from hypothesis import given
 from hypothesis import strategies as st
 from small_grids import ring
@@ -119,6 +120,17 @@ def test_an_overloaded_dispatch_is_moved_as_little_as_it_can_be(tmp_path):
     start = feasible_operating_point(grid, 1.0)
     assert start.generators.dispatch_mw == pytest.approx([45, 5])
     assert start.load_mw == pytest.approx(50)
+
+
+def test_a_dc_link_that_relieves_the_overload_keeps_its_new_set_point(tmp_path):
+    """Line 1-3 is 10/3 MW over its rating, and each MW on the link takes 2/3 MW off it."""
+    ring(tmp_path, ratings_mw=(80, 80, 20))
+    path = tmp_path / "three.m"
+    path.write_text(path.read_text() + dcline(1, 3, 0, high=5))
+    start = feasible_operating_point(load_grid(path), 1.0)
+    assert start.load_mw == pytest.approx(50)
+    assert start.dc_links.sent_mw == pytest.approx([5])
+    assert dc_flow(start).flow_mw[2] == pytest.approx(20)
 
 
 @given(st.floats(0.2, 0.8), st.floats(0.6, 1.6))
