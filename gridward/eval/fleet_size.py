@@ -50,7 +50,7 @@ class FleetSize:
         )
         noun = "UAVs" if self.uavs > 1 else "UAV"
         if self.proven:
-            summary = "No smaller fleet can meet them."
+            summary = "It is proven that one UAV fewer cannot meet them."
         else:
             summary = "No plan was found for fewer, though one may exist."
         return Report(
@@ -93,8 +93,10 @@ def fewest_uavs(
     asked = cast(PatrolProblem, make_case("patrol", preset, parameters).problem)
     most = MAX_UAVS if isinstance(asked.uavs, int) else asked.uav_count
 
-    # A resilient point needs k + 1 different UAVs, so k are known to be too few for any.
-    too_few = asked.k if asked.required_resilient else 0
+    # A resilient point needs k + 1 different UAVs, so k are known to be too few for any. That does
+    # not hold if its first visit can come so late that resilience is no longer tested.
+    first_visit_is_tested = asked.repeat or asked.tc + asked.tr <= asked.period
+    too_few = asked.k if asked.required_resilient and first_visit_is_tested else 0
     too_few_is_proven = True
     best: tuple[PatrolProblem, np.ndarray] | None = None
     enough = most + 1  # the smallest fleet with a plan, or beyond the largest until there is one
