@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ import gridward
 from gridward import GridwardError, make_problem
 from gridward.agents import play
 from gridward.baselines import make_agent
-from gridward.baselines.patrol import check_plan, synthesise, timetable
+from gridward.baselines.patrol import agents, check_plan, synthesise, timetable
 from gridward.baselines.patrol.agents import actions_for
 from gridward.baselines.patrol.checker import flight_violations, is_resilient, is_surveilled
 from gridward.envs import GridwardEnv
@@ -111,10 +112,29 @@ def test_an_impossible_requirement_is_unsat_and_the_best_plan_is_still_flown():
     assert result.cost < 50
 
 
-def test_running_out_of_time_is_reported():
+def test_z3_with_no_plan_says_so_and_shows_nothing_of_its_fallback():
     result = gridward.compare("patrol", "small", agents="z3", episodes=1, solver_seconds=1e-6)["z3"]
-    assert (result.metrics["timeout"], result.metrics["hit_time_limit"]) == (1, 1)
-    assert result.metrics["remaining_gap"] > 0
+    assert (result.no_plan, result.cost, result.costs) == (1, None, [None])
+    assert result.illegal_actions == 0
+    del result.metrics["answer_seconds"]
+    assert result.metrics == {"no_plan": 1, "sat": 0, "unsat": 0, "timeout": 1, "hit_time_limit": 1}
+
+
+def test_z3_with_an_unproven_plan_reports_its_whole_cost_as_the_remaining_gap(monkeypatch):
+    monkeypatch.setattr(agents, "synthesise", partial(synthesise, improve=False))
+    result = gridward.compare("patrol", "small", agents="z3", episodes=1)["z3"]
+    assert (result.no_plan, result.metrics["hit_time_limit"]) == (0, 1)
+    assert result.metrics["remaining_gap"] == pytest.approx(result.cost)
+
+
+def test_z3_plans_anew_for_each_days_loads():
+    env = GridwardEnv("patrol", "small", load_spread=1.0, period=6)
+    agent = make_agent("z3", env.problem)
+    for seed in range(4):
+        assert play(env, agent, seed).cost == play(env, make_agent("z3", env.problem), seed).cost
+
+
+def test_z3_refuses_a_model_that_is_too_large():
     with pytest.raises(GridwardError, match="limit is 250,000"):
         synthesise(make_problem("patrol", "ieee118"))
 

@@ -24,6 +24,7 @@ BASELINES = (
         Z3Agent,
         obstacle=too_large,
         default=False,
+        revision=1,
     ),
     Baseline(
         "timetable",

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gridward.agents.protocol import NO_PLAN
 from gridward.baselines.patrol.annealing import Schedule, anneal
 from gridward.baselines.patrol.checker import check_plan
 from gridward.baselines.patrol.greedy import Greedy
@@ -15,7 +16,6 @@ from gridward.envs.patrol.problem import AWAY, PatrolProblem
 from gridward.envs.patrol.uavs import FUEL_UNITS
 
 MOVES_PER_UAV_STEP = 2000
-_HIGHEST_COST = 200.0  # when no point is surveilled or resilient
 
 
 def actions_for(problem: PatrolProblem, plan: np.ndarray, step: int, mask: Any) -> np.ndarray:
@@ -38,6 +38,24 @@ def actions_for(problem: PatrolProblem, plan: np.ndarray, step: int, mask: Any) 
         if len(arrivals) and arrivals[0] in legal_points:
             actions[u] = arrivals[0]
     return actions
+
+
+def route_starts(problem: PatrolProblem, uavs: np.ndarray, step: int) -> np.ndarray:
+    """A ROUTE_START for each observed UAV. One that is on a trip starts when the trip ends."""
+    trip_fuel = problem.fleet.flying * uavs["steps_away"]
+    starts = np.zeros(problem.uav_count, ROUTE_START)
+    starts["step"] = np.where(uavs["failed"], problem.period, step - 1 + uavs["steps_away"])
+    starts["point"] = uavs["point"]
+    starts["station"] = uavs["station"]
+    starts["fuel"] = np.rint(uavs["fuel"] * FUEL_UNITS) - trip_fuel
+    return starts
+
+
+def weights_at_stake(points: np.ndarray) -> np.ndarray:
+    """Points by 2: what each observed point's surveillance and resilience are still worth."""
+    return np.column_stack(
+        [points["weight"] * points["surveilled"], points["weight"] * points["resilient"]]
+    )
 
 
 class LocalSearch:
@@ -70,8 +88,10 @@ class LocalSearch:
         """Follow the plan, after making a new one if there is none or a UAV has just failed."""
         seen = self._problem.decode(observation)
         step = int(seen["status"]["step"])
-        failures = int(seen["uavs"]["failed"].sum())
+        failed = seen["uavs"]["failed"] > 0
+        failures = int(failed.sum())
         if failures != self._failures_planned_for:
+            self._plan[failed, step - 1 :] = AWAY  # A UAV that has failed misses this step too.
             self._replan(seen["points"], seen["uavs"], step)
             self._failures_planned_for = failures
         return actions_for(self._problem, self._plan, step, mask)
@@ -79,21 +99,9 @@ class LocalSearch:
     def _replan(self, points: np.ndarray, uavs: np.ndarray, step: int) -> None:
         """Plan all the steps after `step`, for the points that are not yet lost."""
         problem = self._problem
-        failed = uavs["failed"] > 0
-        self._plan[failed, step - 1 :] = AWAY  # A UAV that has failed misses this step too.
         self._plan[:, step:] = AWAY
-
-        # A UAV that is on a trip starts its new route where and when the trip ends.
-        trip_fuel = problem.fleet.flying * uavs["steps_away"]
-        starts = np.zeros(problem.uav_count, ROUTE_START)
-        starts["step"] = np.where(failed, problem.period, step - 1 + uavs["steps_away"])
-        starts["point"] = uavs["point"]
-        starts["station"] = uavs["station"]
-        starts["fuel"] = np.rint(uavs["fuel"] * FUEL_UNITS) - trip_fuel
-
-        weights = np.column_stack(
-            [points["weight"] * points["surveilled"], points["weight"] * points["resilient"]]
-        )
+        starts = route_starts(problem, uavs, step)
+        weights = weights_at_stake(points)
         allowance = np.zeros(2)
         if self._satisfice:
             required = np.array(problem.required_weights(points["weight"]))
@@ -112,7 +120,10 @@ class LocalSearch:
 
 
 class Z3Agent:
-    """Flies Z3's plan to the end, whichever UAVs fail. If Z3 finds no plan, it flies the rule."""
+    """Flies Z3's plan to the end, whichever UAVs fail.
+
+    If Z3 finds no plan, it reports that, and the greedy rule finishes the episode.
+    """
 
     def __init__(self, problem: PatrolProblem) -> None:
         self._problem = problem
@@ -137,17 +148,15 @@ class Z3Agent:
     def report(self) -> dict[str, float]:
         """Z3's metrics. `remaining_gap` is the cost that it neither removed nor proved needed."""
         synthesis = self._synthesis
-        if synthesis.plan is None:
-            gap = _HIGHEST_COST
-        elif synthesis.optimal:
-            gap = 0.0
-        else:
-            gap = check_plan(self._problem, synthesis.plan, self._weights).cost
-        return {
+        figures = {
+            NO_PLAN: float(synthesis.plan is None),
             "sat": float(synthesis.answer == "sat"),
             "unsat": float(synthesis.answer == "unsat"),
             "timeout": float(synthesis.answer == "timeout"),
             "answer_seconds": synthesis.seconds,
             "hit_time_limit": float(not synthesis.optimal),
-            "remaining_gap": gap,
         }
+        if synthesis.plan is not None:
+            cost = check_plan(self._problem, synthesis.plan, self._weights).cost
+            figures["remaining_gap"] = 0.0 if synthesis.optimal else cost
+        return figures
