@@ -1,7 +1,8 @@
 """Agents for UAV patrol, its plan checker, and the paper's formal model."""
 
-from gridward.agents.protocol import Baseline
+from gridward.agents.protocol import Baseline, always
 from gridward.baselines.patrol.agents import LocalSearch, Z3Agent
+from gridward.baselines.patrol.urgent_walk import UrgentWalk
 from gridward.baselines.patrol.checker import check_plan
 from gridward.baselines.patrol.greedy import Greedy
 from gridward.baselines.patrol.smt import synthesise, too_large
@@ -16,6 +17,13 @@ BASELINES = (
         "Heads for the most critical stale point, and refuels in time",
         Greedy,
         stateless=True,
+    ),
+    Baseline(
+        "urgent-walk",
+        "rule",
+        "Sets out on the short walk that passes the most urgent unclaimed points",
+        UrgentWalk,
+        best=always,
     ),
     Baseline(
         "z3",

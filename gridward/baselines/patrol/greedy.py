@@ -64,7 +64,7 @@ class Greedy:
             if legal[choice]:
                 actions[u] = choice
             if problem.repeat:
-                actions[u] = self._get_home_in_time(u, uav, actions[u], steps_left)
+                actions[u] = get_home_in_time(problem, u, uav, actions[u], steps_left)
         return actions
 
     def _staleness(self, points: np.ndarray, own_ages: np.ndarray) -> np.ndarray:
@@ -86,17 +86,20 @@ class Greedy:
         neighbours = slots[slots >= 0]
         return neighbours[self._hops[neighbours, target].argmin()] if len(neighbours) else here
 
-    def _get_home_in_time(self, u: int, uav: np.void, action: int, steps_left: int) -> int:
-        """Keep `action`, unless it would leave too little time to get home by way of a station."""
-        airspace = self._problem.airspace
-        station_action = airspace.points
-        home = self._problem.fleet.start[u]
-        at_station = uav["point"] < 0
-        if at_station and steps_left == airspace.trip_steps[int(uav["station"]), home]:
-            return home
-        if action == station_action:
-            return action
-        steps_there = airspace.trip_steps[int(uav["station"]), action] if at_station else 1
-        station = airspace.nearest_station[action]
-        steps_home = airspace.reserve_steps[action] + airspace.trip_steps[station, home]
-        return action if steps_there + steps_home <= steps_left else station_action
+
+def get_home_in_time(
+    problem: PatrolProblem, u: int, uav: np.void, action: int, steps_left: int
+) -> int:
+    """Keep `action`, unless it would leave too little time to get home by way of a station."""
+    airspace = problem.airspace
+    station_action = airspace.points
+    home = problem.fleet.start[u]
+    at_station = uav["point"] < 0
+    if at_station and steps_left == airspace.trip_steps[int(uav["station"]), home]:
+        return home
+    if action == station_action:
+        return action
+    steps_there = airspace.trip_steps[int(uav["station"]), action] if at_station else 1
+    station = airspace.nearest_station[action]
+    steps_home = airspace.reserve_steps[action] + airspace.trip_steps[station, home]
+    return action if steps_there + steps_home <= steps_left else station_action
