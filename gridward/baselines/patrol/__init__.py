@@ -1,12 +1,13 @@
 """Agents for UAV patrol, its plan checker, and the paper's formal model."""
 
 from gridward.agents.protocol import Baseline, always
+from gridward.baselines.patrol.adaptive_timetable import AdaptiveTimetable, is_ranked
 from gridward.baselines.patrol.agents import LocalSearch, Z3Agent
-from gridward.baselines.patrol.urgent_walk import UrgentWalk
 from gridward.baselines.patrol.checker import check_plan
 from gridward.baselines.patrol.greedy import Greedy
 from gridward.baselines.patrol.smt import synthesise, too_large
 from gridward.baselines.patrol.timetable import Timetable, episodes_alike
+from gridward.baselines.patrol.urgent_walk import UrgentWalk
 
 __all__ = ["check_plan", "synthesise"]
 
@@ -42,6 +43,15 @@ BASELINES = (
         obstacle=episodes_alike,
         default=False,
         stateless=True,
+    ),
+    Baseline(
+        "adaptive-timetable",
+        "optimiser",
+        "Anneals on from the timetable, for the day's loads and after a failure",
+        AdaptiveTimetable,
+        obstacle=episodes_alike,
+        default=False,
+        best=is_ranked,
     ),
     Baseline(
         "local-search", "reference", "Anneals the routes, and again after a failure", LocalSearch

@@ -32,7 +32,7 @@ from gridward.baselines.patrol.routes import (
 from gridward.compiled import jit, kernel
 
 _LONGEST_CHANGE = 24  # waypoints
-_SPARE_WAYPOINTS = 16  # beyond the period, for a short cut to pull in
+SPARE_WAYPOINTS = 16  # beyond the period, for a short cut to pull in
 _UNIFORM_LEVELS = 2**30  # the resolution of a random number between 0 and 1
 
 # A draw below `_MOVE_DRAWS` picks the first of these kinds of move whose number exceeds it.
@@ -82,7 +82,7 @@ def anneal(
     """
     uav_count, period = plan.shape
     random = np.array([schedule.seed | 1], dtype=np.uint64)  # xorshift must not start from 0.
-    routes = np.zeros((uav_count, period + _SPARE_WAYPOINTS), np.int64)
+    routes = np.zeros((uav_count, period + SPARE_WAYPOINTS), np.int64)
     places = plan.copy()
     progress = np.zeros((uav_count, period), np.int64)
     ends_at_home = np.zeros(uav_count, np.bool_)

@@ -29,6 +29,7 @@ class Goal(NamedTuple):
     k: int
     repeat: bool
     failure_chance: float = 0.0  # If above 0, a covered point still costs its chance of being lost.
+    current_step: int = 0  # No UAV that is still flying can fail at or before this step.
 
 
 class Penalty(NamedTuple):
@@ -203,7 +204,7 @@ def _point_penalty(goal: Goal, coverage: Coverage, point: int) -> Penalty:
             resilience_delay = max(resilience_delay, min(delay, goal.tc))
     surveillance_delay += max(end_step - previous_step - goal.tc, 0)
 
-    risk = _failure_risk(goal.failure_chance, visits, count) if goal.failure_chance else 0.0
+    risk = _failure_risk(goal, visits, count) if goal.failure_chance else 0.0
     smoothed_surveillance, unsurveilled = _price_delay(
         surveillance_delay, goal.weights[point, SURVEILLANCE], risk, period
     )
@@ -242,14 +243,14 @@ def _price_delay(delay: int, weight: float, risk: float, period: int) -> tuple[f
 
 
 @kernel
-def _failure_risk(failure_chance: float, visits: np.ndarray, count: int) -> float:
+def _failure_risk(goal: Goal, visits: np.ndarray, count: int) -> float:
     """Roughly the chance that one of a point's UAVs fails before its last visit there."""
     exposed_steps = 0
     later_visitors = 0
     for i in range(count - 1, -1, -1):
         leaving_for_good = visits[i].uavs & ~later_visitors
-        exposed_steps += count_bits(leaving_for_good) * visits[i].step
+        exposed_steps += count_bits(leaving_for_good) * max(visits[i].step - goal.current_step, 0)
         later_visitors |= visits[i].uavs
-    expected_failures = failure_chance * exposed_steps
+    expected_failures = goal.failure_chance * exposed_steps
     # This is the Padé approximant of 1 - exp(-x).
     return min(expected_failures / (1 + expected_failures / 2), 1.0)

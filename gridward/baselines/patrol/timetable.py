@@ -46,6 +46,7 @@ _ROUNDS = (
 )
 _PLANS_PER_ROUND = 24
 _ROUND_LAST_TEMPERATURE = 0.03
+_CACHED_PLANS = 8  # A plan takes minutes, and imitation and the board make many agents.
 
 
 class Timetable:
@@ -57,7 +58,7 @@ class Timetable:
 
     def __init__(self, problem: PatrolProblem) -> None:
         self._problem = problem
-        self.plan = _best_plan(problem)
+        self.plan = _best_plan(problem).copy()
 
     def reset(self, seed: int) -> None:
         """Every episode has the same plan."""
@@ -98,7 +99,7 @@ def _goal(problem: PatrolProblem, weights: np.ndarray, failure_chance: float = 0
     )
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=_CACHED_PLANS)
 def _best_plan(problem: PatrolProblem) -> np.ndarray:
     """Anneal many plans, then reheat those that are cheapest on sampled days, ever more gently.
 
