@@ -130,7 +130,7 @@ def test_a_dc_link_that_relieves_the_overload_keeps_its_new_set_point(tmp_path):
     start = feasible_operating_point(load_grid(path), 1.0)
     assert start.load_mw == pytest.approx(50)
     assert start.dc_links.sent_mw == pytest.approx([5])
-    assert dc_flow(start).flow_mw[2] == pytest.approx(20)
+    assert dc_flow(start).flow_mw[start.outage("1-3")] == pytest.approx([20])
 
 
 @given(st.floats(0.2, 0.8), st.floats(0.6, 1.6))
