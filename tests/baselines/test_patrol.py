@@ -167,7 +167,11 @@ def test_local_search_flies_exactly_its_plan_through_failures(seed, repeat, stat
     )
     agent = make_agent("local-search", env.problem)
     assert play(env, agent, seed, agent_seed=seed).illegal_actions == 0
-    assert np.array_equal(env.dynamics.plan[0].clip(AWAY), agent._plan.clip(AWAY))
+    flown = env.dynamics.plan[0]
+    differs = flown.clip(AWAY) != agent._plan.clip(AWAY)
+    # The agent never observes a failure in the last step.
+    differs[flown[:, -1] == FAILED, -1] = False
+    assert not differs.any()
 
 
 LOOPS = {"repeat": True, "period": 16, "tc": 8, "tr": 12, "uavs": 2 * [(1, 900, 1200, 15, 3)]}
