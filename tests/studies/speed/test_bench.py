@@ -25,7 +25,9 @@ def test_bench_measures_memory_large_grids_and_optimisers(monkeypatch):
     assert row[2] > row[1] > 0
     assert (peak[1].measured, peak[1].met, growth[1].limit) == (row[-1], True, 23)
     agents = [row[1] for row in solvers.episodes([TASKS["repair"]], 0)[0].rows]
-    assert agents == ["open-loop", *(f"mpc-{k}" for k in range(1, 6)), "mpc"]
+    short_horizons = [f"mpc-{k}" for k in range(1, 6)]
+    literal = [f"literal-{name}" for name in short_horizons]
+    assert agents == ["open-loop", *short_horizons, "mpc", *literal]
     monkeypatch.setattr(footprint, "SOAK_STEPS", 1000)
     assert len(footprint._soak("maintenance", "ranked", {})) == 3
 
