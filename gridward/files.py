@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 from gridward.errors import GridwardError
 
 PathLike = str | os.PathLike[str]
+
+_RENAME_WAITS_SECONDS = (0.05, 0.1, 0.25, 0.5, 1.0)
 
 # A spreadsheet may run a cell as a formula if it starts with one of these.
 _FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
@@ -36,11 +39,26 @@ def write_atomically(path: Path, content: str | bytes) -> None:
                 stream.write(content.encode() if isinstance(content, str) else content)
                 stream.flush()
                 os.fsync(stream.fileno())
-            temporary.replace(path)
+            replace_file(temporary, path)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise GridwardError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def replace_file(source: Path, target: Path) -> None:
+    """Rename `source` over `target`, waiting a little if another program has that open.
+
+    Windows refuses such a rename, and a virus scanner or a reader holds a new file for a moment.
+    """
+    for seconds in _RENAME_WAITS_SECONDS:
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(seconds)
+        else:
+            return
+    source.replace(target)
 
 
 def write_json(path: Path, document: Any) -> None:

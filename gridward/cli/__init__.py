@@ -1,5 +1,6 @@
 """The `gridward` command: argument parsing and printing only."""
 
+import io
 import os
 import sys
 import warnings
@@ -14,6 +15,10 @@ def main() -> None:
     """Run the command line. Bad input ends it with one line and exit code 2."""
     # This lets `module:callable` find the user's own files.
     sys.path.append(os.getcwd())
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A console that is not UTF-8 then shows a question mark for a letter that it lacks.
+            stream.reconfigure(errors="replace")
     show_others = warnings.showwarning
 
     def show_warning(message: Warning | str, *place: Any, **options: Any) -> None:

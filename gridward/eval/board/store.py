@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gridward.errors import GridwardError
-from gridward.files import PathLike, check_format, check_writable
+from gridward.files import PathLike, check_format, check_writable, replace_file
 
 STORED_FLOAT = np.dtype("<f8")  # The type of the values in every blob of costs or actions.
 SEED_BYTES = 16
@@ -157,7 +157,7 @@ def backup(db: PathLike, out: PathLike, *, overwrite: bool = False) -> None:
             draft.touch(_OWNER_ONLY)
             with closing(sqlite3.connect(draft)) as copy:
                 source.backup(copy)
-            draft.replace(target)
+            replace_file(draft, target)
         finally:
             draft.unlink(missing_ok=True)
 

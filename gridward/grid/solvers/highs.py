@@ -1,5 +1,7 @@
 """Linear and mixed-integer programmes, stated with arrays and solved by HiGHS."""
 
+import os
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +11,19 @@ from scipy import sparse
 INFINITY = np.inf
 _SHORTEST_TIME_LIMIT_S = 1e-3
 _DEVEX_PRICING = 1  # a value of the HiGHS option `simplex_dual_edge_weight_strategy`
+
+
+def _stop_solver_threads() -> None:
+    """A forked process inherits HiGHS's pool without its threads, and would wait for them for ever.
+
+    HiGHS starts new threads when it next needs them.
+    """
+    if highspy := sys.modules.get("highspy"):
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):  # Windows cannot fork.
+    os.register_at_fork(before=_stop_solver_threads)
 
 
 class Outcome(NamedTuple):

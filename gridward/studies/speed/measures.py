@@ -183,11 +183,16 @@ def _with_peak(job: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def memory_mb(figure: Literal["VmRSS", "VmHWM"]) -> float:
-    """This process's memory now, or at its peak. Without Linux's /proc, always the peak."""
+    """This process's memory now, or at its peak. On macOS it is always the peak."""
     status = Path("/proc/self/status")
     # On Linux, getrusage would report the parent's peak, so the status file is read instead.
     if status.exists():
         return int(status.read_text().split(f"{figure}:")[1].split()[0]) * 1024 / 1e6
+    if sys.platform == "win32":
+        import psutil
+
+        counters = psutil.Process().memory_info()
+        return (counters.rss if figure == "VmRSS" else counters.peak_wset) / 1e6
     import resource
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
