@@ -18,6 +18,18 @@ class GridwardError(ValueError):
     """
 
 
+class UnknownParameter(GridwardError, TypeError):
+    """A parameter that the task lacks. It is a `TypeError` too, as for any unknown keyword.
+
+    Attributes:
+        name: The parameter's name.
+    """
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
 class MissingExtra(ImportError):
     """An optional dependency is absent. The message gives the install command."""
 

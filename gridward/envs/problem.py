@@ -20,7 +20,8 @@ from pydantic import (
 
 from gridward.envs.observations import Observation, Table
 from gridward.envs.parameters import allowed_range
-from gridward.errors import GridwardError, unknown
+from gridward.envs.topology import Topology
+from gridward.errors import GridwardError, UnknownParameter, unknown
 from gridward.grid.catalogue import load_grid, stored_form
 from gridward.grid.network import Grid
 from gridward.hazards.climate import read_rates
@@ -102,12 +103,31 @@ class Problem(BaseModel):
         Raises:
             GridwardError: If a parameter is unknown or not valid. The message names each such one.
         """
-        for name in parameters:
-            if name not in cls.model_fields:
-                raise unknown("parameter", name, cls.model_fields)
+        cls._require_known(parameters)
         values = {**cls.presets[preset], **parameters}
         if parameters.get("grid") is not None:
             values |= cls._values_for_grid(preset, parameters)
+        return cls._validated(values)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Copy the problem. Any changes are validated, and all that follows from them is made anew.
+
+        pydantic's own copy would keep the cached spaces and tables of the old values.
+        """
+        if not update:
+            return super().model_copy(deep=deep)
+        self._require_known(update)
+        values = {name: getattr(self, name) for name in type(self).model_fields}
+        return self._validated(values | dict(update))
+
+    @classmethod
+    def _require_known(cls, parameters: Mapping[str, Any]) -> None:
+        for name in parameters:
+            if name not in cls.model_fields:
+                raise UnknownParameter(str(unknown("parameter", name, cls.model_fields)), name)
+
+    @classmethod
+    def _validated(cls, values: Mapping[str, Any]) -> Self:
         try:
             return cls(**values)
         except ValidationError as error:
@@ -167,6 +187,17 @@ class Problem(BaseModel):
         Returns:
             A new space, so that seeding it affects nobody else.
         """
+
+    def topology(self, seen: dict[str, np.ndarray]) -> Topology | None:
+        """Say where an observation's rows lie, for `edge_index`.
+
+        Args:
+            seen: One observation, after `decode`.
+
+        Returns:
+            The places and each row's among them. The default is None, for a task with no graph.
+        """
+        return None
 
     def observation_space(self) -> spaces.Dict:
         """Make the observation space.

@@ -11,6 +11,7 @@ from gridward.envs.common.cascading import CascadingProblem
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import pairs
+from gridward.envs.topology import Topology, branch_ends, on_buses
 from gridward.grid.cascade.telemetry import LINK_KINDS, UNBUILT
 
 LinkKind = Literal["none", "carrier", "microwave"]
@@ -79,6 +80,9 @@ class CascadeProblem(CascadingProblem):
     def action_space(self) -> spaces.Box:
         """The share of each bus's load to shed, and then of each bus's generation to drop."""
         return spaces.Box(-1.0, 1.0, (2 * len(self.grid.buses),), np.float32)
+
+    def topology(self, seen: dict[str, np.ndarray]) -> Topology:
+        return on_buses(self.grid, lines=branch_ends(self.grid))
 
     def observation_tables(self) -> dict[str, Table]:
         """The measurements that reach the control centre. Whatever is out of reach is zero."""

@@ -16,6 +16,7 @@ from gridward.envs.common.intact import NETWORK_CAUSE, shedding_warning
 from gridward.envs.observations import Column
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, Dollars, DollarsByBus, GridField, Problem
+from gridward.envs.topology import Topology, on_buses
 from gridward.grid.dispatch import Dispatcher
 from gridward.grid.downtime import Outage
 from gridward.grid.network import Grid
@@ -182,6 +183,10 @@ class HurricaneProblem(Problem):
         buses = np.arange(self.first_line)
         branches = self.grid.branches
         return np.vstack([np.c_[buses, buses], np.c_[branches.from_bus, branches.to_bus]])
+
+    def topology(self, seen: dict[str, np.ndarray]) -> Topology:
+        job_ends = self.part_ends[seen["jobs"]["part"].astype(int)]
+        return on_buses(self.grid, jobs=job_ends, units=self.grid.generators.bus)
 
     @cached_property
     def bus_degree(self) -> np.ndarray:

@@ -21,6 +21,7 @@ from gridward.envs.patrol.columns import (
 from gridward.envs.patrol.criticality import Criticality
 from gridward.envs.patrol.uavs import Fleet, Uav, build_fleet, default_uavs
 from gridward.envs.problem import Chance, Count, GridField, Problem
+from gridward.envs.topology import Topology
 from gridward.grid.network import Grid
 
 MAX_UAVS = 32  # The visits to a point at one step are the bits of a 32-bit word.
@@ -292,6 +293,13 @@ class PatrolProblem(Problem):
     def action_space(self) -> spaces.MultiDiscrete:
         """Each UAV chooses a point, or the station, which is the last choice."""
         return spaces.MultiDiscrete([self.airspace.points + 1] * self.uav_count)
+
+    def topology(self, seen: dict[str, np.ndarray]) -> Topology:
+        neighbours = self.airspace.neighbours
+        points, slots = np.nonzero(neighbours >= 0)
+        segments = np.column_stack([points, neighbours[points, slots]])
+        rows = {"ages": np.arange(len(neighbours)), "uavs": seen["uavs"]["point"]}
+        return Topology("points", len(neighbours), segments, rows)
 
     def observation_tables(self) -> dict[str, Table]:
         return {

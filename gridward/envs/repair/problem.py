@@ -12,6 +12,7 @@ from gridward.envs.common.intact import intact_shed_mw, shedding_warning
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, GridField, Problem, fit_branches, names_or_count
+from gridward.envs.topology import Topology, branch_ends, on_buses
 from gridward.grid.network import Grid
 
 MAX_LINES = 60  # A set of repaired lines must fit in the bits of one integer.
@@ -207,6 +208,10 @@ class RepairProblem(Problem):
     def action_space(self) -> spaces.Discrete:
         """An action for each end of each damaged line, and a last one for waiting."""
         return spaces.Discrete(2 * self.lines + 1)
+
+    def topology(self, seen: dict[str, np.ndarray]) -> Topology:
+        line_ends = branch_ends(self.grid)[seen["lines"]["branch"].astype(int)]
+        return on_buses(self.grid, lines=line_ends, crews=seen["crews"]["bus"])
 
     def observation_tables(self) -> dict[str, Table]:
         """A row for each damaged line, a row for each repair crew, and one row of status."""

@@ -2,12 +2,14 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
 from gymnasium import spaces
 
 from gridward.envs.common.cascading import CascadingProblem
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count
+from gridward.envs.topology import Topology, on_buses
 
 
 class ScadaProblem(CascadingProblem):
@@ -57,6 +59,9 @@ class ScadaProblem(CascadingProblem):
     def action_space(self) -> spaces.Discrete:
         """Build one of the links as carrier, build one as microwave, or finish."""
         return spaces.Discrete(2 * len(self.routes.ends) + 1)
+
+    def topology(self, seen: dict[str, np.ndarray]) -> Topology:
+        return on_buses(self.grid, links=self.routes.ends)
 
     def observation_tables(self) -> dict[str, Table]:
         """The network so far, the intact grid, and the budget that is left."""
