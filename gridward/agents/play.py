@@ -90,7 +90,7 @@ def play(
         if on_state:
             on_state(env)
 
-    del info["action_mask"]
+    del info["action_mask"], info["action_mask_bool"]
     cost = info.pop("cost")
     illegal = info.pop("illegal_actions")
     agent_figures = agent.report() if hasattr(agent, "report") else {}

@@ -7,6 +7,7 @@ from gridward.envs.registry import Task, register
 
 if TYPE_CHECKING:
     from gridward.envs.dynamics import Dynamics
+    from gridward.envs.mask_in_observation import MaskInObservation
     from gridward.envs.observations import Column, Table
     from gridward.envs.parallel import GridwardParallelEnv
     from gridward.envs.parameters import parameter
@@ -25,6 +26,7 @@ _LAZY_IMPORTS = {
     "GridwardParallelEnv": "parallel",
     "GridwardVecEnv": "sb3",
     "GridwardVectorEnv": "vector",
+    "MaskInObservation": "mask_in_observation",
     "Problem": "problem",
     "ReliabilityReward": "shaping",
     "Table": "observations",
@@ -39,6 +41,7 @@ __all__ = [
     "GridwardParallelEnv",
     "GridwardVecEnv",
     "GridwardVectorEnv",
+    "MaskInObservation",
     "Problem",
     "ReliabilityReward",
     "Table",

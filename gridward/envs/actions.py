@@ -97,6 +97,13 @@ class Actions:
         )
 
 
+def flat_mask(mask: Mask) -> np.ndarray:
+    """An env's `info["action_mask"]` as one row, which is empty if actions are continuous."""
+    if mask is None:
+        return np.zeros(0, dtype=np.int8)
+    return np.hstack(mask) if isinstance(mask, tuple) else mask
+
+
 def _choices_by_dimension(space: ActionSpace) -> list[int]:
     if isinstance(space, spaces.Discrete):
         return [int(space.n)]

@@ -7,8 +7,10 @@ from gymnasium import spaces
 
 from gridward.envs.observations import Observation
 from gridward.envs.registry import Case
+from gridward.envs.reset_options import check_reset_options
 from gridward.envs.single import GridwardEnv
 from gridward.errors import GridwardError, missing_extra
+from gridward.warn import GridwardWarning, warn_once
 
 try:
     from pettingzoo import ParallelEnv
@@ -90,11 +92,16 @@ class GridwardParallelEnv(ParallelEnv):
 
         Args:
             seed: Fixes this episode's scenario, and those of later resets without a seed.
-            options: PettingZoo's argument. No task has options.
+            options: PettingZoo's argument. No task has options. Any draw a warning and not an
+                error, since PettingZoo's API test passes some.
 
         Returns:
             The observations and the infos, by agent.
         """
+        try:
+            check_reset_options(options)
+        except GridwardError as error:
+            warn_once(GridwardWarning(str(error)))
         self.agents = list(self.possible_agents)
         return self._split_by_agent(*self._env.reset(seed=seed))
 

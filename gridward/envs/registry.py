@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from gridward.errors import GridwardError, unknown
+from gridward.errors import GridwardError, UnknownParameter, unknown
 from gridward.progress import slow_step
 from gridward.warn import IntactGridWarning, warn_once
 
@@ -169,6 +169,18 @@ def make_case(
     if message:
         warn_once(IntactGridWarning(message))
     return Case(task, preset, problem)
+
+
+def case_for_env(task: str | Case, preset: str | None, parameters: Mapping[str, Any]) -> Case:
+    """Like `make_case`, with an unknown parameter worded as Python words an unknown keyword.
+
+    Libraries such as TorchRL probe an env with keywords of their own, and look for those words.
+    """
+    try:
+        return make_case(task, preset, parameters)
+    except UnknownParameter as error:
+        message = f"The env got an unexpected keyword argument {error.name!r}. {error}"
+        raise UnknownParameter(message, error.name) from None
 
 
 def make_problem(task: str, preset: str | None = None, **parameters: Any) -> "Problem":

@@ -1,14 +1,17 @@
 """The Stable-Baselines3 `VecEnv` of every task."""
 
+import time
 from typing import Any
 
 import gymnasium
 import numpy as np
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from gridward.envs.observations import Observation
 from gridward.envs.picture import RENDER_METADATA, check_render_mode, picture
-from gridward.envs.registry import Case, make_case
+from gridward.envs.registry import Case, case_for_env
+from gridward.envs.reset_options import check_reset_options
 from gridward.envs.vector import MAX_ENVS
 from gridward.errors import GridwardError, require_range
 
@@ -46,7 +49,7 @@ class GridwardVecEnv(VecEnv):
         **parameters: Any,
     ) -> None:
         require_range("num_envs", num_envs, 1, MAX_ENVS)
-        self.case = make_case(task, preset, parameters)
+        self.case = case_for_env(task, preset, parameters)
         self.problem = self.case.problem
         self.render_mode = check_render_mode(self.case, render_mode)
         self.dynamics = self.case.dynamics(num_envs)
@@ -54,6 +57,7 @@ class GridwardVecEnv(VecEnv):
         self._expected_cost = expected_cost
         self._previous_cost = np.zeros(num_envs)
         self._episode_steps = np.zeros(num_envs, dtype=np.int64)
+        self._made_at = time.time()
         super().__init__(num_envs, self.problem.observation_space(), self.problem.action_space())
         self.metadata = dict(RENDER_METADATA)
 
@@ -74,7 +78,14 @@ class GridwardVecEnv(VecEnv):
 
         Returns:
             The observations, with a row for each env.
+
+        Raises:
+            GridwardError: If `set_options` has set any, since no task has options.
         """
+        pending_options = self._options
+        self._reset_options()
+        for options in pending_options:
+            check_reset_options(options)
         self.dynamics.reset(self._seeds)
         self._reset_seeds()
         self._previous_cost[:] = 0.0
@@ -133,6 +144,7 @@ class GridwardVecEnv(VecEnv):
             info["episode"] = {
                 "r": -info["cost"] / self._cost_scale,
                 "l": int(self._episode_steps[row]),
+                "t": round(time.time() - self._made_at, 6),
             }
             info["TimeLimit.truncated"] = False
             infos[row] = info
@@ -195,16 +207,19 @@ class GridwardVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
-        """Say whether single envs have a Gymnasium wrapper, which those of a batch never do.
+        """Say whether the envs act as if they had a wrapper, which is so only of `Monitor`.
+
+        SB3's `evaluate_policy` asks this. Without a `Monitor` it sums the rewards that it gets,
+        which `VecNormalize` has rescaled.
 
         Args:
             wrapper_class: The wrapper to look for.
             indices: The envs to ask. The default is all.
 
         Returns:
-            False for each of those envs.
+            The answer, once for each of those envs.
         """
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def get_images(self) -> list[np.ndarray | None]:
         """Draw the present state of every env.

@@ -8,7 +8,8 @@ from gymnasium.error import ResetNeeded
 
 from gridward.envs.observations import Observation
 from gridward.envs.picture import RENDER_METADATA, check_render_mode, picture
-from gridward.envs.registry import Case, make_case
+from gridward.envs.registry import Case, case_for_env
+from gridward.envs.reset_options import check_reset_options
 
 
 class GridwardEnv(gymnasium.Env[Any, Any]):
@@ -44,7 +45,7 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         **parameters: Any,
     ) -> None:
-        self.case = make_case(task, preset, parameters)
+        self.case = case_for_env(task, preset, parameters)
         self.problem = self.case.problem
         self.render_mode = check_render_mode(self.case, render_mode)
         self.observation_space: gymnasium.Space[Any] = self.problem.observation_space()
@@ -66,19 +67,21 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
             options: Gymnasium's argument. No task has options.
 
         Returns:
-            The first observation, and an `info` that holds its `action_mask`.
+            The first observation, and an `info` that holds its `action_mask` and
+            `action_mask_bool`.
 
         Raises:
-            GridwardError: If the seed is not a whole number from 0 to 2**128 - 1.
+            GridwardError: If there are options, or the seed is not a whole number from 0 to
+                2**128 - 1.
         """
+        check_reset_options(options)
         dynamics = self.dynamics
         dynamics.reset([seed])
         if seed is not None:
             super().reset(seed=int(seed))
         self._previous_cost = 0.0
         self._running = True
-        mask = dynamics.actions.sampling_mask(dynamics.mask[0])
-        return dynamics.observe_first(), {"action_mask": mask}
+        return dynamics.observe_first(), self._masks()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Take one action.
@@ -90,7 +93,7 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
         Returns:
             The observation; the reward, which is the step's cost over `-problem.cost_scale`;
             whether the episode has ended; False, as none is truncated; and `info`. That holds the
-            `action_mask`, and at the end also `cost`, `illegal_actions` and the task's metrics.
+            two masks, and at the end also `cost`, `illegal_actions` and the task's metrics.
 
         Raises:
             GridwardError: If the action is outside the action space.
@@ -111,7 +114,7 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
         done = dynamics.done.item()
         reward = (self._previous_cost - cost) / self._cost_scale
         self._previous_cost = cost
-        info: dict[str, Any] = {"action_mask": dynamics.actions.sampling_mask(dynamics.mask[0])}
+        info = self._masks()
         if done:
             self._running = False
             for name, value in dynamics.results(dynamics.all_rows).items():
@@ -133,3 +136,10 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
             RGB pixels of shape (720, 1280, 3), or None without a render mode.
         """
         return picture(self.case, self.dynamics, 0) if self.render_mode else None
+
+    def _masks(self) -> dict[str, Any]:
+        flat = self.dynamics.mask[0]
+        return {
+            "action_mask": self.dynamics.actions.sampling_mask(flat),
+            "action_mask_bool": flat.astype(bool),
+        }

@@ -11,8 +11,9 @@ from gymnasium.vector.utils import batch_space
 from gridward.compiled import jit
 from gridward.envs.observations import Observation
 from gridward.envs.picture import RENDER_METADATA, check_render_mode, picture
-from gridward.envs.registry import Case, make_case
-from gridward.errors import GridwardError, require_range
+from gridward.envs.registry import Case, case_for_env
+from gridward.envs.reset_options import check_reset_options
+from gridward.errors import GridwardError, require_range, unknown
 
 MAX_ENVS = 2**16
 
@@ -20,14 +21,17 @@ MAX_ENVS = 2**16
 class GridwardVectorEnv(VectorEnv):
     """Many episodes in one process. `gymnasium.make_vec(id, num_envs)` returns this.
 
-    It plays the same episodes as `SyncVectorEnv`: env i takes `seed + i`, and a finished env
-    resets on the next step. `info["action_mask"]` has one flat row for each env.
+    It plays the same episodes as `SyncVectorEnv`: env i takes `seed + i`. In `info`,
+    `action_mask` and `action_mask_bool` have one flat row for each env.
 
     Args:
         task: The task's name.
         num_envs: The number of episodes side by side, up to 65,536.
         preset: The preset's name. The default is the task's first.
         render_mode: `rgb_array`, or None for no pictures.
+        autoreset_mode: When a finished env resets, as a Gymnasium `AutoresetMode` or its value:
+            `NextStep`, `SameStep`, or `Disabled` for only when `reset` is called.
+        expected_cost: Whether to shape rewards as the `ExpectedCost` wrapper does.
         **parameters: Values to use in place of the preset's.
 
     Raises:
@@ -48,10 +52,12 @@ class GridwardVectorEnv(VectorEnv):
         num_envs: int = 1,
         preset: str | None = None,
         render_mode: str | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        expected_cost: bool = False,
         **parameters: Any,
     ) -> None:
         require_range("num_envs", num_envs, 1, MAX_ENVS)
-        self.case = make_case(task, preset, parameters)
+        self.case = case_for_env(task, preset, parameters)
         self.problem = self.case.problem
         self.num_envs = num_envs
         self.render_mode = check_render_mode(self.case, render_mode)
@@ -61,6 +67,10 @@ class GridwardVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.dynamics = self.case.dynamics(num_envs)
         self._cost_scale = self.problem.cost_scale
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._expected_cost = expected_cost
+        self._previous_cost = np.zeros(num_envs)
         self._all_true = np.ones(num_envs, dtype=bool)
 
     def reset(
@@ -69,70 +79,120 @@ class GridwardVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start an episode in every env.
+        """Start an episode in every env, or in some of them.
 
         Args:
             seed: A seed for each env, or one from which env i takes `seed + i`.
-            options: Gymnasium's argument. No task has options.
+            options: May hold `reset_mask`, a boolean array that is true for the envs to reset.
 
         Returns:
-            The observations, and an `info` that holds their `action_mask`.
+            The observations of all envs, and an `info` that holds their masks.
 
         Raises:
-            GridwardError: If there are options, a seed is out of range, or their number is wrong.
+            GridwardError: If an option is not valid, a seed is out of range, or the number of
+                seeds is wrong.
+            ResetNeeded: If `reset_mask` leaves out an env that has never been reset.
         """
-        if options:
-            raise GridwardError(f"This env takes no reset options, and got {', '.join(options)}.")
+        check_reset_options(options, known=["reset_mask"])
         if isinstance(seed, Sequence | np.ndarray):
             seeds = list(seed)
         else:
             seeds = [None if seed is None else seed + row for row in range(self.num_envs)]
         if len(seeds) != self.num_envs:
             raise GridwardError(f"Got {len(seeds)} seeds for {self.num_envs} envs.")
-        self.dynamics.reset(seeds)
-        self._previous_cost = np.zeros(self.num_envs)
-        self._rows_to_restart = self.dynamics.all_rows[:0]
-        return self.dynamics.observe(), self._info()
+        chosen = np.asarray((options or {}).get("reset_mask", self._all_true))
+        if chosen.dtype != bool or chosen.shape != (self.num_envs,):
+            raise GridwardError(f"reset_mask must be an array of {self.num_envs} booleans.")
+
+        if chosen.all():
+            self.dynamics.reset(seeds)
+        else:
+            self._reset_some(np.flatnonzero(chosen), seeds)
+        self._previous_cost[chosen] = 0.0
+        self._ended_rows = np.flatnonzero(self.dynamics.done)
+        return self.dynamics.observe(), self._masks(self._all_true)
+
+    def _reset_some(self, rows: np.ndarray, seeds: Sequence[Any]) -> None:
+        """Start `rows` on their seeds. A row without one goes on to its next episode."""
+        if not self.dynamics.started:
+            raise ResetNeeded("The first reset must reset every env.")
+        has_seed = np.array([seeds[row] is not None for row in rows], dtype=bool)
+        if has_seed.any():
+            self.dynamics.start(rows[has_seed], [seeds[row] for row in rows[has_seed]])
+        if not has_seed.all():
+            self.dynamics.restart(rows[~has_seed])
 
     def step(
         self, actions: Any
     ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """Take one action in each env. An env that ended on the last step resets instead.
+        """Take one action in each env. Finished envs are reset as `autoreset_mode` says.
 
         Args:
             actions: An element of the batched action space.
 
         Returns:
             What `GridwardEnv.step` returns, in arrays with a row for each env. As in Gymnasium,
-            `info["_cost"]` says for which envs `info["cost"]` holds a value.
+            `info["_cost"]` says for which envs `info["cost"]` holds a value. Under `SameStep`,
+            those two are in `info["final_info"]`, and the last observations in `info["final_obs"]`.
 
         Raises:
             GridwardError: If an action is outside the action space.
-            ResetNeeded: If the envs have not been reset.
+            ResetNeeded: If the envs have not been reset, or one has ended under `Disabled`.
         """
         dynamics = self.dynamics
         if not dynamics.started:
             raise ResetNeeded("No episode is running. Call reset() first.")
-        restarting = self._rows_to_restart
+        restarting = self._ended_rows
+        if len(restarting) and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(f'Env {restarting[0]} has ended. Reset it with "reset_mask".')
         playing = (~dynamics.done).nonzero()[0] if len(restarting) else dynamics.all_rows
         if len(playing):
             dynamics.step(playing, dynamics.actions.as_rows(actions, self.num_envs))
         rewards, ended = _rewards_and_ended_rows(
             restarting, self._previous_cost, dynamics.cost, dynamics.done, self._cost_scale
         )
+        if self._expected_cost:
+            rewards[playing] += dynamics.bad_luck[playing] / self._cost_scale
         if len(restarting):
             dynamics.restart(restarting)
-        self._rows_to_restart = ended
+        self._ended_rows = ended
 
-        info = self._info()
-        if len(ended):
-            for name, values in dynamics.results(ended).items():
-                for_all_envs = np.zeros(self.num_envs, values.dtype)
-                for_all_envs[ended] = values
-                info[name] = for_all_envs
-                info["_" + name] = dynamics.done.copy()
+        terminated = dynamics.done.copy()
+        if not len(ended):
+            info = self._masks(self._all_true)
+        elif self.autoreset_mode is AutoresetMode.SAME_STEP:
+            info = self._restart_at_once(ended, terminated)
+        else:
+            info = self._masks(self._all_true) | self._results(ended, terminated)
         truncated = np.zeros(self.num_envs, bool)
-        return dynamics.observe(), rewards, dynamics.done.copy(), truncated, info
+        return dynamics.observe(), rewards, terminated, truncated, info
+
+    def _restart_at_once(self, ended: np.ndarray, terminated: np.ndarray) -> dict[str, Any]:
+        """Restart the ended rows, and give an `info` that keeps how they ended."""
+        observations = self.dynamics.observe()
+        last_observations = np.full(self.num_envs, None, dtype=object)
+        for row in ended:
+            last_observations[row] = {name: table[row] for name, table in observations.items()}
+        final = {
+            "final_obs": last_observations,
+            "_final_obs": terminated.copy(),
+            "final_info": self._masks(terminated) | self._results(ended, terminated),
+            "_final_info": terminated.copy(),
+        }
+        self.dynamics.restart(ended)
+        self._previous_cost[ended] = 0.0
+        self._ended_rows = ended[:0]
+        return final | self._masks(self._all_true)
+
+    def _results(self, ended: np.ndarray, terminated: np.ndarray) -> dict[str, Any]:
+        """The cost and the metrics of the ended rows, in Gymnasium's form for a batch."""
+        info = {}
+        for name, values in self.dynamics.results(ended).items():
+            for_all_envs = np.zeros(self.num_envs, values.dtype)
+            for_all_envs[ended] = values
+            info[name] = for_all_envs
+            info["_" + name] = terminated.copy()
+        return info
 
     def action_masks(self) -> np.ndarray:
         """Give the masks as booleans.
@@ -152,8 +212,22 @@ class GridwardVectorEnv(VectorEnv):
             return None
         return tuple(picture(self.case, self.dynamics, row) for row in range(self.num_envs))
 
-    def _info(self) -> dict[str, Any]:
-        return {"action_mask": self.dynamics.mask.copy(), "_action_mask": self._all_true.copy()}
+    def _masks(self, valid: np.ndarray) -> dict[str, Any]:
+        """Both forms of the masks. `valid` is true for the envs to which they apply."""
+        mask = self.dynamics.mask
+        return {
+            "action_mask": mask.copy(),
+            "_action_mask": valid.copy(),
+            "action_mask_bool": mask.astype(bool),
+            "_action_mask_bool": valid.copy(),
+        }
+
+
+def _autoreset_mode(mode: str | AutoresetMode) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise unknown("autoreset_mode", mode, [each.value for each in AutoresetMode]) from None
 
 
 @jit(error_model="numpy")

@@ -70,7 +70,7 @@ def test_an_episode_keeps_to_its_spaces_and_returns_its_cost(env_id, masked):
             assert mask is None or all(
                 m.any() for m in (mask if isinstance(mask, tuple) else [mask])
             )
-        assert all(set(info) == {"action_mask"} for *_, info in steps[:-1])
+        assert all(set(info) == {"action_mask", "action_mask_bool"} for *_, info in steps[:-1])
         final = steps[-1][4]
         total = sum(reward for _, reward, *_ in steps)
         assert total == pytest.approx(-final["cost"] / env.problem.cost_scale, rel=1e-12, abs=1e-12)
@@ -158,9 +158,10 @@ def test_the_sb3_env_plays_the_same_episodes_as_single_envs(env_id):
         assert np.array_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
         for row in np.flatnonzero(mine[1]):
             episode_return = -infos[row]["cost"] / ours.problem.cost_scale
-            assert infos[row].pop("episode") == {"r": episode_return, "l": lengths[row]}
+            episode = infos[row].pop("episode")
+            assert (episode["r"], episode["l"]) == (episode_return, lengths[row])
             lengths[row] = 0
-            del their_infos[row]["action_mask"]
+            del their_infos[row]["action_mask"], their_infos[row]["action_mask_bool"]
             assert data_equivalence(infos[row], their_infos[row], exact=True)
         finished += mine[1]
 
