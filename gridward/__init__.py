@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gridward import tasks as _tasks  # noqa: F401
 from gridward._version import __version__
 from gridward.errors import GridwardError
-from gridward.warn import GridwardWarning, IntactGridWarning, ZeroCostWarning
+from gridward.warn import GridwardWarning, IntactGridWarning, OtherPresetWarning, ZeroCostWarning
 
 if TYPE_CHECKING:
     from gridward.agents import Agent
@@ -51,6 +51,7 @@ __all__ = [
     "GridwardError",
     "GridwardWarning",
     "IntactGridWarning",
+    "OtherPresetWarning",
     "ZeroCostWarning",
     "__version__",
     "bench",

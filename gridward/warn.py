@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 # A warning points at the user's own line, and not at `gymnasium.make`.
-_SKIPPED_PACKAGES = ("gridward", "gymnasium")
+_SKIPPED_PACKAGES = ("gridward", "gymnasium", "minari")
 _MAX_REMEMBERED = 1000
 
 
@@ -20,6 +20,10 @@ class IntactGridWarning(GridwardWarning):
 
 class ZeroCostWarning(GridwardWarning):
     """Most episodes cost nothing, so they cannot tell one agent from another."""
+
+
+class OtherPresetWarning(GridwardWarning):
+    """A policy plays another preset than it was trained on."""
 
 
 # Python forgets which warnings it has shown whenever a library touches the filters, as numba and

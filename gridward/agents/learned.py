@@ -13,7 +13,7 @@ import torch
 from gridward.agents.network import RowNetwork
 from gridward.agents.stored import StoredPolicy
 from gridward.agents.view import PolicyInput, View, find_view
-from gridward.envs.actions import Mask
+from gridward.envs.actions import Mask, flat_mask
 from gridward.envs.observations import Observation
 from gridward.envs.problem import Problem
 from gridward.envs.registry import get_task
@@ -48,9 +48,11 @@ def one_thread() -> Iterator[None]:
 
 def best_slots(view: View[Any], actor: RowNetwork, policy_input: PolicyInput) -> np.ndarray:
     """Each actor's best legal slot, or for a Box every slot's score."""
+    device = actor.rows.weight.device
     with torch.inference_mode():
-        tensors = {name: torch.from_numpy(array) for name, array in policy_input.inputs.items()}
-        scores = actor(tensors).numpy()
+        inputs = policy_input.inputs
+        tensors = {name: torch.from_numpy(array).to(device) for name, array in inputs.items()}
+        scores = actor(tensors).cpu().numpy()
     if view.continuous:
         return scores
     return np.where(policy_input.legal, scores.reshape(policy_input.legal.shape), -np.inf).argmax(
@@ -106,15 +108,9 @@ class LearnedAgent:
     def act(self, observation: Observation, mask: Mask) -> Any:
         batch = {name: table[None] for name, table in observation.items()}
         with one_thread():
-            rows = self._choose(batch, _flat_mask(mask)[None])
+            rows = self._choose(batch, flat_mask(mask)[None])
         # Indexing with () turns a Discrete action into a scalar, and leaves any other as it is.
         return rows.reshape(self._action_shape or ())[()]
-
-
-def _flat_mask(mask: Mask) -> np.ndarray:
-    if mask is None:
-        return np.zeros(0)
-    return np.hstack(mask) if isinstance(mask, tuple) else mask
 
 
 def _build(description: Mapping[str, Any], problem: Problem) -> tuple[torch.nn.Module, BatchPolicy]:

@@ -42,6 +42,14 @@ class RowNetwork(nn.Module):
         )
 
     def forward(self, inputs: Inputs) -> Tensor:
+        """Score the slots of a batch.
+
+        Args:
+            inputs: The `inputs` that a view's `look` gives, as tensors.
+
+        Returns:
+            For each episode, the outputs of every row in turn, and then the `extra` ones.
+        """
         status = self.status(inputs["status"])
         rows = (self.rows(inputs["rows"]) + status[:, None]).relu_()
         status = status.relu()

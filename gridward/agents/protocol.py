@@ -6,7 +6,9 @@ from typing import Any, Literal, Protocol, runtime_checkable
 
 from gridward.envs.actions import Mask
 from gridward.envs.observations import Observation
+from gridward.envs.registry import Case
 from gridward.errors import GridwardError
+from gridward.warn import OtherPresetWarning, warn_once
 
 Kind = Literal[
     "random", "rule", "heuristic", "optimiser", "reference", "bound", "oracle", "learned", "custom"
@@ -94,6 +96,7 @@ class Baseline:
             agents as `rule` and `reference`.
         revision: Goes up when a wrong result of the agent is corrected, so that a resumed
             comparison plays its episodes again.
+        trained_on: The id of the env on which a learned policy trained, if that is known.
     """
 
     name: str
@@ -107,6 +110,18 @@ class Baseline:
     training: str | None = None
     best: Callable[[Any], bool] | None = None
     revision: int = 0
+    trained_on: str | None = None
+
+
+def warn_if_trained_elsewhere(label: str, baseline: Baseline, case: Case) -> None:
+    """Warn if a policy trained on another preset. Without `preset`, commands play the first."""
+    for preset in case.task.presets:
+        if preset != case.preset and baseline.trained_on == case.task.env_id(preset):
+            message = (
+                f"{label} was trained on the preset {preset}, and is playing {case.preset}. If "
+                f"that is not what you meant, choose the preset {preset}."
+            )
+            warn_once(OtherPresetWarning(message))
 
 
 def require_a_plan(baseline: Baseline, agent: Agent) -> None:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from gridward.envs.actions import Actions
 from gridward.envs.observations import Observation
-from gridward.envs.problem import Problem
+from gridward.envs.problem import ActionSpace, Problem
 from gridward.envs.registry import Case, Task, task_of
 from gridward.errors import GridwardError
 
@@ -95,10 +95,26 @@ class View(ABC, Generic[P]):
 
     @abstractmethod
     def features(self, seen: Seen, mask: np.ndarray) -> Features:
-        """Work out the features of a batch of decoded observations, given their flat masks."""
+        """Work out the features of a batch.
+
+        Args:
+            seen: The observations, after `Problem.decode`.
+            mask: A flat mask for each.
+
+        Returns:
+            The features, and the env action that each slot stands for.
+        """
 
     def look(self, observations: Observation, masks: np.ndarray) -> PolicyInput:
-        """Turn a batch of scaled observations and flat masks into what the policy needs."""
+        """Turn a batch into what the network needs.
+
+        Args:
+            observations: A vector env's observations.
+            masks: A flat mask for each.
+
+        Returns:
+            The network's inputs, and which of its slots are legal.
+        """
         features = self.features(self.problem.decode(observations), masks)
         episodes = len(masks)
         actions = np.broadcast_to(features.actions, (episodes, features.actions.shape[-1]))
@@ -113,23 +129,72 @@ class View(ABC, Generic[P]):
         return PolicyInput(inputs, actions, legal, features.sample_weight, features.context)
 
     def example(self) -> tuple[Observation, np.ndarray]:
-        """The observation and the mask that open one episode, as a batch."""
+        """Start one episode, to show what the inputs look like.
+
+        Returns:
+            Its observation and its mask, as a batch of one.
+        """
         dynamics = Case(task_of(self.problem), "", self.problem).dynamics(1)
         dynamics.reset([0])
         return dynamics.observe(), dynamics.mask
 
+    def input_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Measure the network's inputs, as `RowNetwork` needs them.
+
+        Returns:
+            The shape of each input, without the batch's axis.
+        """
+        return {name: array.shape[1:] for name, array in self.look(*self.example()).inputs.items()}
+
+    def action_space(self) -> ActionSpace:
+        """Make the space of a policy that chooses among the slots.
+
+        Returns:
+            A space with a choice of slot for each actor, or for a Box with a score for each slot.
+        """
+        _, actors, slots = self.look(*self.example()).actions.shape
+        if self.continuous:
+            # SB3 needs finite bounds, but it is the view that keeps actions within the env's.
+            return spaces.Box(-1e6, 1e6, (slots,))
+        return spaces.MultiDiscrete([slots] * actors) if actors > 1 else spaces.Discrete(slots)
+
     def to_env(self, policy_input: PolicyInput, chosen: np.ndarray) -> np.ndarray:
-        """Rows of env actions, from each actor's slot, or for a Box from every slot's score."""
+        """Turn the policy's choices into the env's actions.
+
+        Args:
+            policy_input: What `look` gave for the batch.
+            chosen: Each actor's slot, or for a Box every slot's score.
+
+        Returns:
+            A row of numbers for each episode. Reshape it to the vector env's action space.
+        """
         chosen = chosen.reshape(len(policy_input.actions), self.actors, 1)
         return np.take_along_axis(policy_input.actions, chosen, axis=2)[..., 0]
 
     def from_env(self, policy_input: PolicyInput, actions: np.ndarray) -> np.ndarray:
-        """A teacher's actions as labels: each actor's slot, or -1 where no legal one fits."""
+        """Turn a teacher's actions into labels for imitation.
+
+        Args:
+            policy_input: What `look` gave for the batch.
+            actions: A row of numbers for each episode.
+
+        Returns:
+            Each actor's slot, or -1 where no legal one fits.
+        """
         matches = (policy_input.actions == actions[..., None]) & policy_input.legal
         return np.where(matches.any(axis=2), matches.argmax(axis=2), -1)
 
     def loss(self, scores: "Tensor", label: "Tensor", legal: "Tensor") -> "Tensor":
-        """The imitation loss: the cross-entropy of the teacher's slots among the legal ones."""
+        """Work out the imitation loss.
+
+        Args:
+            scores: The network's output.
+            label: What `from_env` gave.
+            legal: Whether each slot is legal.
+
+        Returns:
+            The mean cross-entropy of the teacher's slots among the legal ones.
+        """
         log_probabilities = scores.view(legal.shape).masked_fill(~legal, -1e9).log_softmax(2)
         of_label = log_probabilities.gather(2, label.clamp(min=0)[..., None])[..., 0]
         return -(of_label * (label >= 0)).mean()
@@ -178,6 +243,23 @@ class FlatView(View[Problem]):
 def view_class(task: Task) -> type[View[Any]]:
     """The view that a task's new policies train on."""
     return resolve_name(task.view) if task.view else FlatView
+
+
+def make_view(problem: Problem) -> View[Any]:
+    """Make the view through which Gridward's own policies see a problem.
+
+    Args:
+        problem: A task's parameters, such as `envs.problem`.
+
+    Returns:
+        The task's newest view. Its `id` changes whenever its features do.
+
+    Example:
+        >>> from gridward import make_problem
+        >>> make_view(make_problem("repair", "small")).id
+        'repair-v1'
+    """
+    return view_class(task_of(problem))(problem)
 
 
 def view_id(task: Task) -> str | None:

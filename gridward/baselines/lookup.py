@@ -1,7 +1,7 @@
 """Finding an agent from what a user calls it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 from os import PathLike
@@ -9,14 +9,17 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from gridward.agents.own import SB3_PREFIX, name_of, own_agent, saved_sb3_agent
 from gridward.agents.protocol import Agent, Baseline
-from gridward.agents.simple import FunctionAgent, RandomAgent
+from gridward.agents.simple import RandomAgent
 from gridward.agents.stored import StoredPolicy, shipped_policy
 from gridward.envs.problem import Problem
 from gridward.envs.registry import Case, Task, task_of
 from gridward.errors import GridwardError, unknown
 
-AgentSource = str | PathLike[str] | Callable[[Any], Any] | Baseline
+# This is a name or a path, a `Baseline`, or any object that `own_agent` takes. Models of other
+# libraries are among those, and their types are not known until they are imported.
+AgentSource = Any
 ALIASES = ("rule", "reference", "bound")
 # Each of these has the alias that it falls back on, and the kinds of agent that may claim it.
 BEST_ALIASES = {
@@ -69,23 +72,27 @@ def default_agents(case: Case) -> list[str]:
 
 
 def find_agent(task: Task, problem: Problem, source: AgentSource) -> Baseline:
-    """Look up a name, an alias, a run's folder, `module:callable`, or a callable itself."""
+    """Look up an agent in any form that `make_agent` takes."""
     named = names_of(task, problem)
     if isinstance(source, Baseline):
         found = source
-    elif callable(source):
-        found = _custom(getattr(source, "__name__", type(source).__name__), source)
+    elif isinstance(source, Mapping):
+        found = _only_entry(task, problem, source)
     elif not isinstance(source, str | PathLike):
-        raise GridwardError(
-            f"An agent is given by a name, a folder, or a callable that makes one from the "
-            f"problem, not by a {type(source).__name__}."
-        )
+        found = own_agent(name_of(source), source)
     elif isinstance(source, str) and source in named:
         found = named[source]
     elif source and Path(source).is_dir():
         found = _learned(task, StoredPolicy.open(Path(source)))
+    elif isinstance(source, str) and _names_sb3_file(source):
+        found = saved_sb3_agent(source)
     elif isinstance(source, str) and _IMPORT_PATH.fullmatch(source):
-        found = _custom(source, _import(source))
+        found = own_agent(source, _import(source))
+    elif Path(source).suffix == ".zip":
+        raise GridwardError(
+            f"If {source} is a Stable-Baselines3 model that you trust, name it sb3:{source}. "
+            "Loading it unpickles it, which can run any code."
+        )
     elif len(Path(source).parts) > 1:
         raise GridwardError(f"There is no folder {source}.")
     else:
@@ -99,13 +106,13 @@ def make_agent(source: AgentSource, problem: Problem) -> Agent:
     """Make an agent for a problem.
 
     Args:
-        source: A built-in agent's name or alias, a trained policy's folder, `module:callable`, or
-            a callable. The callable takes the problem, and gives an agent or a function of
-            observation and mask.
+        source: A built-in agent's name or alias, a trained policy's folder, `sb3:model.zip` or
+            `module:name`. Or a Stable-Baselines3 model, an agent, a `BatchedPolicy`, a function of
+            observation and mask, or a callable that makes an agent from the problem.
         problem: The problem that the agent will play, such as `env.problem`.
 
     Returns:
-        A new agent.
+        A new agent, unless `source` is an agent already.
 
     Raises:
         GridwardError: If there is no such agent, or it cannot play this problem.
@@ -117,31 +124,29 @@ def make_agent(source: AgentSource, problem: Problem) -> Agent:
     return find_agent(task_of(problem), problem, source).make(problem)
 
 
-def _import(path: str) -> Callable[[Any], Any]:
+def label_of(source: AgentSource) -> str:
+    """What a comparison calls an agent, unless the user gives it a name."""
+    return str(source) if isinstance(source, str | PathLike) else name_of(source)
+
+
+def _only_entry(task: Task, problem: Problem, mapping: Mapping[Any, AgentSource]) -> Baseline:
+    """The agent of a mapping that has one entry, under that entry's name."""
+    if len(mapping) != 1:
+        raise GridwardError(f"One agent is needed here, and this mapping has {len(mapping)}.")
+    [(name, source)] = mapping.items()
+    return replace(find_agent(task, problem, source), name=str(name))
+
+
+def _names_sb3_file(source: str) -> bool:
+    """A user's own module may be called `sb3`, and `sb3:make` is then a function of it."""
+    return source.startswith(SB3_PREFIX) and not source.removeprefix(SB3_PREFIX).isidentifier()
+
+
+def _import(path: str) -> Any:
     try:
-        found = resolve_name(path)
+        return resolve_name(path)
     except Exception as error:
         raise GridwardError(f"Cannot import {path}: {type(error).__name__}: {error}") from error
-    if not callable(found):
-        raise GridwardError(f"{path} is a {type(found).__name__}, which cannot be called.")
-    return found
-
-
-def _custom(name: str, factory: Callable[[Any], Any]) -> Baseline:
-    """Wrap a user's callable, which is given the problem, as a named agent."""
-
-    def make(problem: Problem) -> Agent:
-        made = factory(problem)
-        if isinstance(made, Agent):
-            return made
-        if callable(made):
-            return FunctionAgent(made)
-        raise GridwardError(
-            f"{name}(problem) must give an object with reset and act, or a function of "
-            f"observation and mask, and gave {type(made).__name__}."
-        )
-
-    return Baseline(name, "custom", "", make)
 
 
 def _learned_agent(policy: StoredPolicy, problem: Problem) -> Agent:
@@ -153,6 +158,7 @@ def _learned_agent(policy: StoredPolicy, problem: Problem) -> Agent:
 
 def _learned(task: Task, policy: StoredPolicy) -> Baseline:
     """Wrap a stored policy as an agent that is named after its folder."""
+    preset = policy.description.get("preset")
     return Baseline(
         str(policy.folder),
         "learned",
@@ -162,6 +168,7 @@ def _learned(task: Task, policy: StoredPolicy) -> Baseline:
         stateless=True,
         digest=policy.digest,
         training="imitation" if policy.teacher else "scratch",
+        trained_on=task.env_id(preset) if preset else None,
     )
 
 

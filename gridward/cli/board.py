@@ -146,6 +146,10 @@ def submit(
     name: Annotated[str, Option(help="The entry. It pools all its attempts.")],
     url: Annotated[str, Option(help="The board's address.")],
     token: Annotated[str, Option(envvar="GRIDWARD_TOKEN", help="From the board's host.")] = "",
+    kind: Annotated[
+        str | None,
+        Option(help="learned, imitation, rule, optimiser, ...", show_default="the agent's own"),
+    ] = None,
     batch: Annotated[
         int | None, Option(help="Episodes to play side by side.", show_default="32 or 256")
     ] = None,
@@ -159,7 +163,14 @@ def submit(
     # Whatever the agent prints goes to standard error, so that it cannot corrupt --json output.
     with redirect_stdout(sys.stderr):
         entry = board.submit(
-            task, agent=agent, name=name, url=url, token=token, batch=batch, progress=True
+            task,
+            agent=agent,
+            name=name,
+            url=url,
+            token=token,
+            kind=kind,
+            batch=batch,
+            progress=True,
         )
     if json:
         printing.print_json({"format": 1} | entry.model_dump())

@@ -38,6 +38,7 @@ def train(
         Path | None, Option(help="The run's folder.", show_default="under runs/")
     ] = None,
     resume: options.Resume = False,
+    device: Annotated[str, Option(help="The torch device to train on, such as cuda.")] = "cpu",
 ) -> None:
     """Train a policy, or one for each seed and setting."""
     from gridward.train import sweep, train
@@ -50,6 +51,7 @@ def train(
         "out": out,
         "resume": resume,
         "progress": True,
+        "device": device,
         **options.parameters(task, preset, grid, config, set_),
     }
     if seeds is not None and seed is not None:

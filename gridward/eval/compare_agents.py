@@ -1,13 +1,12 @@
 """`compare`, which plays several agents on the same held-out episodes and summarises them."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from gridward.agents.play import Episode
-from gridward.agents.protocol import Baseline
-from gridward.baselines.lookup import AgentSource, default_agents, find_agent
+from gridward.agents.protocol import Agent, Baseline, warn_if_trained_elsewhere
+from gridward.baselines.lookup import AgentSource, default_agents, find_agent, label_of
 from gridward.envs.registry import Case, make_case
 from gridward.envs.seeds import MAX_SEED
 from gridward.envs.zero_cost import warn_if_most_cost_nothing
@@ -50,7 +49,7 @@ def compare(
         preset: The preset's name. None means the task's first preset.
         agents: A sequence of agents, a comma-separated string of them, or a mapping from labels
             to agents. An agent is a name, an alias such as "rule" or "reference", a training
-            run's folder, `module:callable`, or a callable that makes an agent from the problem.
+            run's folder, or one of your own in any form that `make_agent` takes.
             None means the task's default agents.
         reference: The agent from which gaps are measured, such as "best-optimiser". It may be a
             label in `agents`, and it is added to them if it is not there. With None, gaps are
@@ -76,6 +75,7 @@ def compare(
 
     Warns:
         IntactGridWarning: If the grid sheds load with nothing damaged.
+        OtherPresetWarning: If a policy was trained on another preset.
         ZeroCostWarning: If most episodes cost every agent nothing.
 
     Example:
@@ -100,13 +100,15 @@ def compare(
         reference_label = _include_reference(reference, case, sources, baselines)
     folder = None if out is None else Path(out)
     _check_output_folder(folder, overwrite, resume)
+    for label, baseline in baselines.items():
+        warn_if_trained_elsewhere(label, baseline, case)
 
     played: dict[str, list[Episode]] = {}
     failures = []
     with Pool(workers, ray) as pool:
         for name, baseline in baselines.items():
             if baseline.digest:
-                # A stored policy is sent with its weights, since a worker may lack its folder.
+                # A policy is sent with its weights, since a worker may lack its files.
                 sources[name] = baseline
             if not pool.inline:
                 require_picklable(name, sources[name])
@@ -204,17 +206,18 @@ def _sources_by_label(agents: Agents) -> dict[str, AgentSource]:
     """Bring each form of the `agents` argument to one mapping."""
     if isinstance(agents, str):
         agents = [name.strip() for name in agents.split(",") if name.strip()]
-    if not agents:
-        raise GridwardError("Name at least one agent.")
-    if isinstance(agents, Mapping):
-        return {str(label): source for label, source in agents.items()}
+    elif isinstance(agents, Mapping | Agent) or not isinstance(agents, Iterable):
+        agents = [agents]
     labelled: dict[str, AgentSource] = {}
-    for source in agents:
-        if isinstance(source, str | os.PathLike):
-            label = str(source)
-        else:
-            label = getattr(source, "__name__", type(source).__name__)
-        if label in labelled:
-            raise GridwardError(f"The agent {label} is named twice.")
-        labelled[label] = source
+    for item in agents:
+        entries = item.items() if isinstance(item, Mapping) else [(label_of(item), item)]
+        for label, source in entries:
+            if str(label) in labelled:
+                raise GridwardError(
+                    f"The agent {label} is named twice. To compare two of one name, give a mapping "
+                    "from names to agents."
+                )
+            labelled[str(label)] = source
+    if not labelled:
+        raise GridwardError("Name at least one agent.")
     return labelled

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from gridward.baselines.lookup import ALIASES, names_of
 from gridward.envs.registry import TASKS
@@ -19,6 +19,9 @@ from gridward.files import (
     write_csv,
     write_json,
 )
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 # In format 2 a cost may be null, where an agent found no plan. Any other comparison is still
 # written as format 1, so that programs which read that keep working.
@@ -83,6 +86,23 @@ class Comparison(PairedCosts):
         has_null_costs = any(agent.no_plan for agent in self.agents)
         return {"format": COMPARISON_FORMAT if has_null_costs else 1} | asdict(self)
 
+    def to_pandas(self) -> tuple["DataFrame", "DataFrame"]:
+        """Give the content of `summary.csv` and `episodes.csv` as data frames.
+
+        Returns:
+            The summary, with a row for each agent, and the costs, with a row for each episode and
+            a column for each agent. A figure that does not exist is NaN.
+        """
+        import pandas as pd
+
+        headings, *rows = self._summary_rows()
+        summary = pd.DataFrame(rows, columns=headings).set_index("agent")
+        for heading in summary.columns.difference(["kind", "training", "own_name"]):
+            summary[heading] = pd.to_numeric(summary[heading])
+        costs = {agent.name: agent.costs for agent in self.agents}
+        numbers = pd.RangeIndex(self.episodes, name="episode")
+        return summary, pd.DataFrame(costs, index=numbers, dtype=float)
+
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
         """Write `results.json`, `summary.csv`, `episodes.csv` and `report.html`.
 
@@ -138,7 +158,7 @@ class Comparison(PairedCosts):
                 *_LATER_COLUMNS,
             ]
         ]
-        no_interval = ("", "")
+        no_interval = (None, None)
         for agent in self.agents:
             rows.append(
                 [

@@ -14,7 +14,7 @@ import numpy as np
 
 from gridward._version import __version__
 from gridward.agents.play import play
-from gridward.agents.protocol import INFORMED, Baseline
+from gridward.agents.protocol import INFORMED, Baseline, warn_if_trained_elsewhere
 from gridward.baselines.lookup import AgentSource, find_agent
 from gridward.envs.observations import Observation
 from gridward.envs.registry import Case, make_case
@@ -23,8 +23,9 @@ from gridward.envs.single import GridwardEnv
 from gridward.envs.zero_cost import warn_if_most_cost_nothing
 from gridward.errors import GridwardError, require_extra, require_range
 from gridward.eval.player import MAX_EPISODES, describe_failure
-from gridward.files import PathLike, check_writable
+from gridward.files import PathLike, check_writable, replace_file
 from gridward.progress import progress_bar
+from gridward.warn import GridwardWarning, warn_once
 
 _METADATA_FILE = "metadata.json"
 _HDF5_SEED_LIMIT = 2**63  # Seeds are stored as 64-bit integers, and ours are longer.
@@ -51,8 +52,8 @@ def record(
         task: The task's name, such as "repair".
         preset: The preset's name. None means the task's first preset.
         agent: The agent, in any form that `compare` accepts.
-        out: The dataset's folder. Its name becomes the dataset's id, with `-v0` added unless it
-            ends in a version.
+        out: The dataset's folder. For Minari to list it, its name must end in a version, such as
+            `-v0`. Within Minari's own folder, its path from there is the dataset's id.
         episodes: How many episodes to record.
         seed: Selects the set of training episodes.
         overwrite: Whether a dataset that `out` holds already may be replaced. It stays as it is
@@ -77,6 +78,8 @@ def record(
     case = make_case(task, preset, parameters)
     folder = Path(out)
     baseline = find_agent(case.task, case.problem, agent)
+    dataset_id = _dataset_id(folder)
+    warn_if_trained_elsewhere(baseline.name, baseline, case)
     check_writable([folder / "data" / _METADATA_FILE], overwrite)
     with _staging_folder(folder) as staging:
         spec = gymnasium.spec(case.env_id)
@@ -89,7 +92,7 @@ def record(
         )
         storage.update_metadata(
             {
-                "dataset_id": _dataset_id(folder),
+                "dataset_id": dataset_id,
                 "minari_version": minari.__version__,
                 "algorithm_name": baseline.name,
                 "description": f"{baseline.name} ({baseline.kind}) on {case.env_id}, recorded by "
@@ -101,9 +104,24 @@ def record(
 
 
 def _dataset_id(folder: Path) -> str:
-    """The folder's name in the form that Minari requires, which ends in a version."""
-    name = re.sub(r"[^\w-]", "-", folder.resolve().name)
-    return name if re.search(r"-v\d+$", name) else f"{name}-v0"
+    """The id under which Minari lists the folder.
+
+    One misnamed dataset makes Minari's listing of its whole folder fail, so that is refused.
+    Anywhere else, the dataset can still be opened by its path, and a warning is enough.
+    """
+    folder = folder.resolve()
+    root = Path(os.environ.get("MINARI_DATASETS_PATH", Path.home() / ".minari/datasets")).resolve()
+    is_in_root = root in folder.parents
+    parts = folder.relative_to(root).parts if is_in_root else [folder.name]
+    dataset_id = "/".join(re.sub(r"[^\w-]", "-", part) for part in parts)
+    if not re.search(r"[^/]-v\d+$", dataset_id):
+        dataset_id += "-v0"
+    if dataset_id != "/".join(parts):
+        message = f"Minari cannot list a dataset named {'/'.join(parts)}. Name it {dataset_id}."
+        if is_in_root:
+            raise GridwardError(message)
+        warn_once(GridwardWarning(f"{message} As it is, it opens only by its path."))
+    return dataset_id
 
 
 @contextmanager
@@ -117,7 +135,7 @@ def _staging_folder(folder: Path) -> Iterator[Path]:
         (folder / "data").mkdir(exist_ok=True)
         # The metadata goes last, because its presence is what marks a folder as a dataset.
         for path in sorted(staging.iterdir(), key=lambda path: path.name == _METADATA_FILE):
-            path.replace(folder / "data" / path.name)
+            replace_file(path, folder / "data" / path.name)
     except OSError as error:
         raise GridwardError(f"Cannot write {folder}: {error.strerror or error}.") from error
     finally:

@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
+from gridward.agents.batched import BatchedPolicy, play_batch
 from gridward.agents.play import Episode, play
-from gridward.agents.protocol import INFORMED, Agent
+from gridward.agents.protocol import INFORMED, Agent, warn_if_trained_elsewhere
 from gridward.baselines.lookup import AgentSource, find_agent
 from gridward.envs.registry import TASKS, Case, register
 from gridward.envs.seeds import MAX_SEED, derive_seed
@@ -18,6 +19,7 @@ from gridward.pool import Pool, WorkerDied
 
 MAX_EPISODES = 10**6
 _MAX_EPISODES_PER_JOB = 50  # A job's episodes are lost together if its worker dies.
+_SIDE_BY_SIDE = 256  # A batched policy is given up to this many episodes at once.
 _JOBS_PER_WORKER = 8  # Several small jobs even out the load when episodes differ in length.
 
 
@@ -75,11 +77,9 @@ class Player:
             AgentFailure: If anything raises or exits while the agent is made or plays.
         """
         try:
-            if self.agent is None:
-                self.agent = self.baseline.make(self.env.problem)
             return play(
                 self.env,
-                self.agent,
+                self._made_agent(),
                 derive_seed("evaluation", seed, index),
                 agent_seed=derive_seed("agent", seed, index),
                 clairvoyant=self.baseline.kind in INFORMED,
@@ -87,6 +87,34 @@ class Player:
             )
         except (Exception, SystemExit) as error:
             raise AgentFailure(describe_failure(error, episode=index)) from error
+
+    def play_many(self, seed: int, indices: range) -> Iterator[Episode]:
+        """Yield evaluation episodes in order. A batched policy plays them side by side.
+
+        Raises:
+            AgentFailure: As `play` does.
+        """
+        for start in range(0, len(indices), _SIDE_BY_SIDE):
+            chunk = indices[start : start + _SIDE_BY_SIDE]
+            yield from self._play_as_batch(seed, chunk) or (self.play(seed, i) for i in chunk)
+
+    def _play_as_batch(self, seed: int, indices: range) -> list[Episode] | None:
+        """The episodes of a batched policy, or None if the agent is not one."""
+        try:
+            agent = self._made_agent()
+            if not isinstance(agent, BatchedPolicy):
+                return None
+            seeds = [derive_seed("evaluation", seed, index) for index in indices]
+            return play_batch(self.env.case, agent, seeds)
+        except (Exception, SystemExit) as error:
+            # A failure to make the agent falls in its first episode. A batch's falls in no one.
+            episode = indices[0] if self.agent is None else None
+            raise AgentFailure(describe_failure(error, episode)) from error
+
+    def _made_agent(self) -> Agent:
+        if self.agent is None:
+            self.agent = self.baseline.make(self.env.problem)
+        return self.agent
 
     def play_for_display(
         self, seed: int, index: int, on_state: Callable[[GridwardEnv], None] | None = None
@@ -99,6 +127,7 @@ class Player:
         """
         require_range("seed", seed, 0, MAX_SEED)
         require_range("episode", index, 0, MAX_EPISODES - 1)
+        warn_if_trained_elsewhere(self.baseline.name, self.baseline, self.env.case)
         try:
             episode = self.play(seed, index, on_state)
         except AgentFailure as failure:
@@ -130,9 +159,7 @@ def play_episodes(
         AgentFailure: If the agent raises, or a worker dies.
     """
     if pool.inline or not indices:
-        player = Player(case, source)
-        for index in indices:
-            yield player.play(seed, index)
+        yield from Player(case, source).play_many(seed, indices)
         return
     job_size = len(indices) // (_JOBS_PER_WORKER * pool.worker_count)
     job_size = min(max(job_size, 1), _MAX_EPISODES_PER_JOB)
@@ -163,4 +190,4 @@ def _play_in_worker(
             _cached_player[player_id] = Player(case, source)
         except Exception as error:
             raise AgentFailure(f"A worker cannot load the agent: {error}") from error
-    return [_cached_player[player_id].play(seed, index) for index in indices]
+    return list(_cached_player[player_id].play_many(seed, indices))

@@ -24,14 +24,14 @@ class Checkpoints:
     follow from it, so a kill between the three loses nothing.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, device: str = "cpu") -> None:
         self.saved_at = time.perf_counter()
         stored = _read(run)
         run.steps_done = stored.get("steps", 0)
         run.history = stored.get("history", [])
         self._run = run
         self._best_weights = stored.get("best")
-        self.model = Model(run)
+        self.model = Model(run, device)
         if stored:
             self.model.sb3.policy.load_state_dict(stored["weights"])
             self.model.sb3.policy.optimizer.load_state_dict(stored["optimiser"])
@@ -80,7 +80,7 @@ def _read(run: Run) -> dict[str, Any]:
             raise GridwardError(f"{path} is missing, so the run cannot go on.")
         return {}
     try:
-        checkpoint = torch.load(path, weights_only=True)
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
     except (OSError, EOFError, RuntimeError, pickle.UnpicklingError) as error:
         raise GridwardError(f"{path} is damaged, so the run cannot go on.") from error
     check_format(path, checkpoint, CHECKPOINT_FORMAT)

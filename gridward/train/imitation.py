@@ -4,16 +4,19 @@ In the first round the teacher plays. In the later ones the policy plays, and th
 each state that the policy reaches. After each round, the policy trains on all samples so far.
 """
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import torch
 
+from gridward.agents.batched import BatchedPolicy
 from gridward.agents.learned import best_slots
-from gridward.agents.protocol import Baseline, require_a_plan
+from gridward.agents.protocol import Agent, Baseline, require_a_plan
 from gridward.agents.view import PolicyInput, View
 from gridward.envs.observations import Observation
+from gridward.envs.problem import Problem
 from gridward.envs.seeds import derive_seed, first_of_batch
 from gridward.train.model import Model
 from gridward.train.run import Run
@@ -33,6 +36,7 @@ def imitate(run: Run, model: Model, teacher: Baseline) -> Iterator[int]:
     collector = DaggerCollector(model, teacher, seed)
     optimiser = torch.optim.Adam(model.actor.parameters(), fused=True)
     random = np.random.default_rng(seed)
+    device = model.sb3.device
     parts: list[Samples] = []
     for round_index in range(run.rounds_done, settings["rounds"]):
         parts += collector.collect(settings["lessons"], teacher_plays=round_index == 0)
@@ -46,11 +50,20 @@ def imitate(run: Run, model: Model, teacher: Baseline) -> Iterator[int]:
             share_left = 1 - (round_index + update / len(batches)) / settings["rounds"]
             optimiser.param_groups[0]["lr"] = settings["lesson_rate"] * share_left
             optimiser.zero_grad()
-            batch = {name: values[indices] for name, values in dataset.items()}
+            batch = {name: values[indices].to(device) for name, values in dataset.items()}
             model.view.loss(model.actor(batch), batch["label"], batch["legal"]).backward()
             torch.nn.utils.clip_grad_norm_(model.actor.parameters(), _MAX_GRADIENT_NORM)
             optimiser.step()
         yield round_index + 1
+
+
+def _make_teachers(teacher: Baseline, problem: Problem) -> list[Agent]:
+    """A teacher for each episode. They are one object only where it has no memory to mix up."""
+    first = teacher.make(problem)
+    if teacher.stateless or isinstance(first, BatchedPolicy):
+        return [first] * _BATCH_EPISODES
+    others = [teacher.make(problem) for _ in range(_BATCH_EPISODES - 1)]
+    return [first, *(copy.deepcopy(each) if each is first else each for each in others)]
 
 
 class DaggerCollector:
@@ -67,10 +80,7 @@ class DaggerCollector:
         self._baseline = teacher
         self._unchecked_rows: set[int] = set()  # These teachers have yet to make a plan.
         problem = model.case.problem
-        if teacher.stateless:
-            self._teachers = [teacher.make(problem)] * _BATCH_EPISODES
-        else:
-            self._teachers = [teacher.make(problem) for _ in range(_BATCH_EPISODES)]
+        self._teachers = _make_teachers(teacher, problem)
         self.dynamics = model.case.dynamics(_BATCH_EPISODES)
         self.dynamics.reset([first_of_batch(seed) + row for row in range(_BATCH_EPISODES)])
         self._teacher_resets = 0
@@ -102,6 +112,9 @@ class DaggerCollector:
     def _ask_teachers(self, observations: Observation) -> np.ndarray:
         """Each episode's teacher's action, with a row for each."""
         dynamics = self.dynamics
+        if isinstance(self._teachers[0], BatchedPolicy):
+            chosen = self._teachers[0].act_batch(observations, dynamics.mask)
+            return dynamics.actions.as_rows(chosen, dynamics.size)
         actions = []
         for row, teacher in enumerate(self._teachers):
             observation = {name: table[row] for name, table in observations.items()}

@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
 from gridward.agents.learned import one_thread
-from gridward.baselines.lookup import find_agent
+from gridward.baselines.lookup import AgentSource, find_agent
 from gridward.progress import progress_bar
 from gridward.train.checkpoints import Checkpoints
 from gridward.train.imitation import imitate
@@ -21,10 +21,10 @@ CHECKPOINT_SECONDS = 120.0  # A killed process loses at most this much reinforce
 COST_TAG = "validation/cost"
 
 
-def learn(run: Run, progress: bool) -> None:
+def learn(run: Run, progress: bool, teacher: AgentSource, device: str) -> None:
     """Bring `run` to its end, from its checkpoint if it has one."""
     with one_thread(), unchecked_distributions():
-        checkpoints = Checkpoints(run)
+        checkpoints = Checkpoints(run, device)
         # The yardstick is the agent whose validation cost is shown beside the policy's.
         yardstick = run.settings["yardstick"]
         if run.yardstick_cost is None:
@@ -44,14 +44,14 @@ def learn(run: Run, progress: bool) -> None:
         with closing(TensorBoardOutputFormat(str(run.folder / "tensorboard" / "policy"))) as logs:
             checkpoints.model.sb3.set_logger(Logger(None, [logs]))
             if run.imitate and run.rounds_done < run.settings["rounds"]:
-                _imitate(run, checkpoints, progress)
+                _imitate(run, checkpoints, teacher, progress)
             if run.steps_done < run.steps:
                 _reinforce(run, checkpoints, progress)
 
 
-def _imitate(run: Run, checkpoints: Checkpoints, progress: bool) -> None:
+def _imitate(run: Run, checkpoints: Checkpoints, source: AgentSource, progress: bool) -> None:
     model = checkpoints.model
-    teacher = find_agent(model.case.task, model.case.problem, str(run.imitate))
+    teacher = find_agent(model.case.task, model.case.problem, source)
     with progress_bar(run.settings["rounds"], progress, run.rounds_done) as show:
         show(run.rounds_done, f"Imitating {run.imitate}")
         for rounds in imitate(run, model, teacher):

@@ -33,7 +33,7 @@ class Model:
         choose: Plays the actor on a batch of observations.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, device: str = "cpu") -> None:
         settings = run.settings
         self.case = run.case()
         self.view: View[Any] | None = None
@@ -56,7 +56,7 @@ class Model:
             self._network |= {"view": view_name, "inputs": inputs}
         if run.algo in ("ppo", "a2c"):
             policy_kwargs["log_std_init"] = settings["log_std"]
-        self.sb3 = _make_algorithm(run, env, policy, policy_kwargs)
+        self.sb3 = _make_algorithm(run, env, policy, policy_kwargs, device)
 
         self.actor: Any
         self.choose: BatchPolicy
@@ -69,7 +69,7 @@ class Model:
 
     def weights(self) -> dict[str, torch.Tensor]:
         """A copy of the actor's weights, which are all that playing needs."""
-        return {name: tensor.clone() for name, tensor in self.actor.state_dict().items()}
+        return {name: tensor.cpu().clone() for name, tensor in self.actor.state_dict().items()}
 
     def description(self, run: Run) -> dict[str, Any]:
         """The content of `policy.json`."""
@@ -91,7 +91,9 @@ class Model:
         }
 
 
-def _make_algorithm(run: Run, env: Any, policy: Any, policy_kwargs: dict[str, Any]) -> Any:
+def _make_algorithm(
+    run: Run, env: Any, policy: Any, policy_kwargs: dict[str, Any], device: str
+) -> Any:
     settings = run.settings
     arguments = {name: settings[name] for name in ARGUMENTS[run.algo]}
     if run.algo == "dqn":
@@ -106,7 +108,7 @@ def _make_algorithm(run: Run, env: Any, policy: Any, policy_kwargs: dict[str, An
         learning_rate=lambda share_left: settings["learning_rate"] * max(share_left, 0.0),
         policy_kwargs=policy_kwargs,
         seed=seed % 2**31,
-        device="cpu",
+        device=device,
         **arguments,
     )
     # SB3 has just given the env its own short seed, which is not among the training seeds.

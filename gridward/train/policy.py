@@ -26,16 +26,9 @@ class ViewedVecEnv(VecEnvWrapper):
     def __init__(self, envs: GridwardVecEnv, view: View[Any]) -> None:
         self.view = view
         self._policy_input = view.look(*view.example())
-        shapes = {name: inputs.shape[1:] for name, inputs in self._policy_input.inputs.items()}
-        _, actors, slots = self._policy_input.actions.shape
-        action_space: spaces.Space[Any] = spaces.Discrete(slots)
-        if view.continuous:
-            # SB3 needs finite bounds, but it is the view that keeps actions within the env's.
-            action_space = spaces.Box(-1e6, 1e6, (slots,))
-        elif actors > 1:
-            action_space = spaces.MultiDiscrete([slots] * actors)
+        shapes = view.input_shapes()
         tables: Any = {name: spaces.Box(-np.inf, np.inf, shape) for name, shape in shapes.items()}
-        super().__init__(envs, spaces.Dict(tables), action_space)
+        super().__init__(envs, spaces.Dict(tables), view.action_space())
 
     def reset(self) -> Observation:
         return self._features(self.venv.reset())

@@ -7,7 +7,7 @@ from typing import Any
 from gymnasium import spaces
 
 from gridward.agents.protocol import INFORMED
-from gridward.baselines.lookup import find_agent
+from gridward.baselines.lookup import AgentSource, find_agent, label_of
 from gridward.envs.registry import Case, make_case
 from gridward.envs.seeds import MAX_SEED
 from gridward.errors import GridwardError, require_range, unknown
@@ -23,13 +23,14 @@ def train(
     preset: str | None = None,
     *,
     algo: str | None = None,
-    imitate: str | None = None,
+    imitate: AgentSource = None,
     steps: int | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     resume: bool = False,
     progress: bool = False,
+    device: str = "cpu",
     **parameters: Any,
 ) -> Run:
     """Train a policy, and keep the checkpoint that does best on the validation episodes.
@@ -39,7 +40,8 @@ def train(
         preset: The preset's name. The default is the task's first.
         algo: `maskable-ppo`, `ppo`, `a2c` or `dqn`. The default is `maskable-ppo`, or `ppo` where
             actions are continuous.
-        imitate: An agent to learn from before reinforcement learning. The default is none.
+        imitate: An agent to learn from before reinforcement learning, in any form that `compare`
+            takes. The default is none. To resume imitating an object, give it again.
         steps: The env steps of reinforcement learning. The default is the task's tuned number.
         seed: Seeds the weights and the training episodes. The default is 0.
         settings: Training settings to use in place of the tuned ones, such as `{"width": 64}`.
@@ -47,6 +49,7 @@ def train(
         resume: Whether the run in `out` goes on from its last checkpoint. Whatever else is given
             must then agree with that run, except that `steps` may grow.
         progress: Whether to show a progress bar.
+        device: The torch device to train on, such as `cuda`. The policy plays on the CPU.
         **parameters: The task's parameters to use in place of the preset's.
 
     Returns:
@@ -59,32 +62,56 @@ def train(
         >>> run = train("repair", "ranked", imitate="reference")  # doctest: +SKIP
         >>> gridward.compare("repair", "ranked", agents=[run.folder, "reference"])  # doctest: +SKIP
     """
+    check_device(device)
     if resume:
         if out is None:
             raise GridwardError("To resume, name the run's folder with --out.")
-        given = {"task": task, "preset": preset, "algo": algo, "imitate": imitate, "seed": seed}
+        teacher = teacher_name(imitate)
+        given = {"task": task, "preset": preset, "algo": algo, "imitate": teacher, "seed": seed}
         run = resumed_run(Path(out), given, steps, settings or {}, parameters)
     else:
         case = make_case(task, preset, parameters)
         run = new_run(case, algo, imitate, steps, seed or 0, settings or {}, out)
-    return carry_out(run, progress)
+    return carry_out(run, progress, imitate, device)
 
 
-def carry_out(run: Run, progress: bool = False) -> Run:
-    """Save a checked run, and train it to its end."""
+def check_device(device: str) -> None:
+    """Raise a `GridwardError` if torch cannot compute on this device. SB3 would take the CPU."""
+    if device == "cpu":
+        return
+    import torch
+
+    try:
+        torch.zeros(1, device=device).cpu()
+    except (AssertionError, ImportError, RuntimeError, TypeError) as error:
+        cause = str(error).splitlines()[0][:200]
+        raise GridwardError(f"Cannot train on the device {device!r}: {cause}") from error
+
+
+def teacher_name(imitate: AgentSource) -> str | None:
+    """The name under which a run stores its teacher, or None if it has none."""
+    if isinstance(imitate, Mapping):
+        return ", ".join(map(str, imitate))
+    return None if imitate is None else label_of(imitate) or None
+
+
+def carry_out(
+    run: Run, progress: bool = False, teacher: AgentSource = None, device: str = "cpu"
+) -> Run:
+    """Save a checked run, and train it to its end. `teacher` defaults to the run's, by name."""
     run.save()
 
     # The import waits until the run is checked and saved, because it loads torch.
     from gridward.train.loop import learn
 
-    learn(run, progress)
+    learn(run, progress, run.imitate if teacher is None else teacher, device)
     return run
 
 
 def new_run(
     case: Case,
     algo: str | None,
-    imitate: str | None,
+    imitate: AgentSource,
     steps: int | None,
     seed: int,
     changes: Mapping[str, Any],
@@ -105,25 +132,25 @@ def new_run(
     name = case.task.name
     # The shared network trains only with the default algorithm, so the others take SB3's own.
     network = {} if algo == default_algo else {"network": "plain"}
-    teacher_name = str(imitate) if imitate else None
-    settings = tuned_settings(case.task, algo, teacher_name, network | dict(changes))
+    teacher = teacher_name(imitate)
+    settings = tuned_settings(case.task, algo, teacher, network | dict(changes))
     if settings["network"] != "plain" and algo != default_algo:
         raise GridwardError(
             f"On {name}, the {settings['network']} network trains with {default_algo}, not {algo}."
         )
     if settings["envs"] * settings["n_steps"] > _LARGEST_ROLLOUT:
         raise GridwardError(f"envs times n_steps must be at most {_LARGEST_ROLLOUT:,}.")
-    if imitate:
+    if teacher:
         if settings["network"] == "plain":
             raise GridwardError(
                 f"Imitation needs the shared network, which trains with {default_algo}."
             )
-        teacher = find_agent(case.task, case.problem, imitate)
-        if teacher.kind in INFORMED:
-            raise GridwardError(f"{teacher.name} sees what no policy can, so it cannot teach one.")
+        found = find_agent(case.task, case.problem, imitate)
+        if found.kind in INFORMED:
+            raise GridwardError(f"{found.name} sees what no policy can, so it cannot teach one.")
     tuned_steps = settings.pop("steps")
     steps = tuned_steps if steps is None else steps
-    require_range("steps", steps, 0 if imitate else 1, MAX_STEPS)
+    require_range("steps", steps, 0 if teacher else 1, MAX_STEPS)
 
     folder = unused_folder(Path("runs") / f"{name}-{case.preset}") if out is None else Path(out)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -135,7 +162,7 @@ def new_run(
         preset=case.preset,
         parameters=case.changes,
         algo=algo,
-        imitate=teacher_name,
+        imitate=teacher,
         seed=int(seed),
         steps=int(steps),
         settings=settings,

@@ -1,8 +1,10 @@
 """`sweep`: a run for each seed and each combination of settings, side by side."""
 
+import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from gridward.files import PathLike, check_writable, unused_folder, write_atomic
 from gridward.pool import Pool, WorkerDied
 from gridward.progress import progress_bar
 from gridward.train.run import Run
-from gridward.train.start_run import carry_out, new_run, resumed_run
+from gridward.train.start_run import carry_out, check_device, new_run, resumed_run
 
 MAX_RUNS = 1000
 Files = dict[str, bytes]
@@ -33,6 +35,7 @@ def sweep(
     out: PathLike | None = None,
     resume: bool = False,
     progress: bool = False,
+    device: str = "cpu",
     **parameters: Any,
 ) -> list[Run]:
     """Call `train` once for each seed and each combination of settings.
@@ -45,7 +48,7 @@ def sweep(
         seeds: The seeds to train with.
         settings: For each training setting to vary, the values to try.
         algo: As for `train`.
-        imitate: As for `train`.
+        imitate: The name or the folder of an agent to learn from, or `sb3:model.zip`.
         steps: As for `train`.
         workers: The number of processes to train in.
         ray: The `host:port` of a Ray cluster to train on instead.
@@ -53,6 +56,7 @@ def sweep(
             a new one under `runs/`.
         resume: Whether to keep the finished runs in `out`, and go on with the others.
         progress: Whether to show a progress bar.
+        device: As for `train`.
         **parameters: The task's parameters to use in place of the preset's.
 
     Returns:
@@ -66,6 +70,10 @@ def sweep(
         >>> runs = sweep("repair", seeds=[0, 1], settings={"width": [32, 64]})  # doctest: +SKIP
     """
     case = make_case(task, preset, parameters)
+    if not isinstance(imitate, str | os.PathLike | None):
+        raise GridwardError("A sweep's workers find their teacher by its name. Use train instead.")
+    if ray is None:
+        check_device(device)
     options = dict(settings or {})
     count = len(seeds)
     for name, values in (("seeds", seeds), *options.items()):
@@ -90,10 +98,12 @@ def sweep(
         else:
             runs.append(new_run(case, algo, imitate, steps, seed, chosen, folder))
     with Pool(workers, ray) as pool:
-        return carry_out_all(runs, pool, progress)
+        return carry_out_all(runs, pool, progress, device)
 
 
-def carry_out_all(runs: Sequence[Run], pool: Pool, progress: bool) -> list[Run]:
+def carry_out_all(
+    runs: Sequence[Run], pool: Pool, progress: bool, device: str = "cpu"
+) -> list[Run]:
     """Finish these runs. If one fails, the others are finished before that is raised."""
     waiting = [run for run in runs if not run.finished]
     failures = []
@@ -105,7 +115,9 @@ def carry_out_all(runs: Sequence[Run], pool: Pool, progress: bool) -> list[Run]:
     with progress_bar(len(waiting), progress and bool(waiting)) as show:
         show(0, "Training")
         try:
-            outcomes = zip(waiting, pool.map(_train, jobs, ahead=MAX_RUNS), strict=True)
+            outcomes = zip(
+                waiting, pool.map(partial(_train, device), jobs, ahead=MAX_RUNS), strict=True
+            )
             for done, (run, outcome) in enumerate(outcomes, 1):
                 if isinstance(outcome, str):
                     failures.append(f"{run.folder} failed: {outcome}")
@@ -121,7 +133,7 @@ def carry_out_all(runs: Sequence[Run], pool: Pool, progress: bool) -> list[Run]:
     return [Run.open(run.folder) for run in runs]
 
 
-def _train(job: tuple[Task, Run, Files | None]) -> Files | str:
+def _train(device: str, job: tuple[Task, Run, Files | None]) -> Files | str:
     """Train one run in a worker.
 
     A worker on another machine is sent the run's files, and sends back their new contents for the
@@ -131,13 +143,15 @@ def _train(job: tuple[Task, Run, Files | None]) -> Files | str:
     if task.name not in TASKS:
         register(task)
     try:
+        check_device(device)
         if files is None:
-            carry_out(run)
+            carry_out(run, device=device)
             return {}
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
                 write_atomically(Path(folder, name), content)
-            return _read_files(carry_out(replace(run, folder=Path(folder))).folder)
+            finished = carry_out(replace(run, folder=Path(folder)), device=device)
+            return _read_files(finished.folder)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 

@@ -150,7 +150,7 @@ def test_results_are_not_replaced_unasked(tmp_path, results):
         ({"agents": ""}, "at least one"),
         ({"agents": "toy:absent"}, "Cannot import toy:absent"),
         ({"agents": "runs/absent"}, "no folder"),
-        ({"agents": [object()]}, "not by a object"),
+        ({"agents": [object()]}, "which is not an agent"),
         ({"agents": [lambda problem: None], "workers": 2}, "cannot be sent"),
         ({"episodes": 0}, "episodes must be"),
     ],

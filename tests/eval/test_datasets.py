@@ -36,7 +36,7 @@ def test_a_dataset_loads_back_and_replays_in_its_env(
 
 
 def test_a_dataset_is_replaced_only_if_asked_and_only_by_a_whole_one(tmp_path):
-    out = tmp_path / "set"
+    out = tmp_path / "set-v0"
     with pytest.raises(GridwardError, match="KeyError"):
         gridward.record("repair", agent=toy.raises, out=out)
     assert not out.exists()
@@ -47,3 +47,16 @@ def test_a_dataset_is_replaced_only_if_asked_and_only_by_a_whole_one(tmp_path):
         gridward.record("fleet", "small", agent="bound", out=out, overwrite=True)
     assert minari.MinariDataset(out / "data").total_episodes == 2
     assert gridward.record("repair", out=out, episodes=1, overwrite=True).total_episodes == 1
+
+
+def test_a_name_that_minari_cannot_list_is_caught_before_playing(tmp_path, monkeypatch):
+    root = tmp_path / "datasets"
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(root))
+    with pytest.raises(GridwardError, match="Name it lab/run1-v0"):
+        gridward.record("maintenance", agent=toy.raises, out=root / "lab/run1")
+    assert not root.exists()
+    gridward.record("maintenance", out=root / "lab/run1-v0", episodes=2)
+    assert list(minari.list_local_datasets()) == ["lab/run1-v0"]
+    assert minari.load_dataset("lab/run1-v0").total_episodes == 2
+    with pytest.warns(gridward.GridwardWarning, match="Name it elsewhere-v0"):
+        gridward.record("maintenance", out=tmp_path / "elsewhere", episodes=1)

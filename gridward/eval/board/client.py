@@ -4,17 +4,24 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from gridward.agents.protocol import INFORMED, Agent, Baseline, require_a_plan
+from gridward.agents.batched import BatchedPolicy
+from gridward.agents.protocol import (
+    INFORMED,
+    Agent,
+    Baseline,
+    require_a_plan,
+    warn_if_trained_elsewhere,
+)
 from gridward.baselines.lookup import AgentSource, find_agent
 from gridward.envs.registry import Case
 from gridward.envs.seeds import derive_seed
 from gridward.envs.single import GridwardEnv
-from gridward.errors import GridwardError, require_extra, require_range
-from gridward.eval.board.protocol import Board, Standing, Turn, decode
+from gridward.errors import GridwardError, require_extra, require_range, unknown
+from gridward.eval.board.protocol import Board, RankedKind, Standing, Turn, decode
 from gridward.eval.board.rules import MAX_BATCH, case_of, check_name, ranked_id
 from gridward.eval.player import describe_failure
 from gridward.progress import progress_bar
@@ -34,6 +41,7 @@ def submit(
     name: str,
     url: str,
     token: str,
+    kind: str | None = None,
     batch: int | None = None,
     patience: float = 600.0,
     progress: bool = False,
@@ -50,6 +58,8 @@ def submit(
         name: The entry's name, of 1 to 60 printable characters. An entry pools all its attempts.
         url: The board's address, such as "http://127.0.0.1:8000".
         token: The participant's token, from the board's host.
+        kind: What the entry is: `learned` (from scratch), `imitation`, `rule`, `heuristic`,
+            `optimiser`, `reference`, `random` or `custom`. None means the agent's own kind.
         batch: How many episodes run side by side, up to 256. An agent with a memory is made once
             for each of them. None means 32 for such an agent, and 256 for any other.
         patience: For how many seconds to keep trying while the board cannot be reached.
@@ -72,6 +82,11 @@ def submit(
     baseline = find_agent(case.task, case.problem, agent)
     if baseline.kind in INFORMED:
         raise GridwardError(f"{baseline.name} is shown hidden information, so it cannot be ranked.")
+    if kind is None:
+        kind = "imitation" if baseline.training == "imitation" else baseline.kind
+    if kind not in get_args(RankedKind):
+        raise unknown("kind", kind, get_args(RankedKind))
+    warn_if_trained_elsewhere(baseline.name, baseline, case)
     if batch is not None:
         require_range("batch", batch, 1, MAX_BATCH)
     board_path = f"api/boards/{task}"
@@ -91,7 +106,7 @@ def submit(
         start = {
             "task": task,
             "name": name,
-            "kind": "imitation" if baseline.training == "imitation" else baseline.kind,
+            "kind": kind,
             "batch": agents.size,
             "request_id": secrets.token_hex(16),
             "encoding": "base64",
@@ -163,6 +178,7 @@ class _AgentBatch:
         self._action_space = env.dynamics.actions
         observation, info = env.reset(seed=0)
         trial_agent = self._free_agents[0]
+        self._batched = trial_agent if isinstance(trial_agent, BatchedPolicy) else None
         trial_agent.reset(0)
         env.step(trial_agent.act(observation, info["action_mask"]))
         require_a_plan(baseline, trial_agent)
@@ -174,6 +190,14 @@ class _AgentBatch:
             self._free_agents.append(self._agent_of_episode.pop(episode))
         tables = {name: decode(array) for name, array in turn.observations.items()}
         masks = decode(turn.masks) if turn.masks else None
+        if self._batched is not None:
+            no_masks = np.zeros((len(turn.episodes), 0))
+            chosen = self._batched.act_batch(tables, no_masks if masks is None else masks)
+            self._action_space.as_rows(chosen, len(turn.episodes))  # This checks the shape.
+            for action in chosen:
+                self._action_space.require_inside(action)
+            return chosen.tolist()
+
         actions = []
         for row, episode in enumerate(turn.episodes):
             agent = self._agent_of_episode.get(episode)
@@ -196,7 +220,7 @@ class _AgentBatch:
 def _make_agents(case: Case, baseline: Baseline, count: int) -> list[Agent]:
     """An agent for each of up to `count` episodes. A stateless one is shared by them all."""
     first = baseline.make(case.problem)
-    if baseline.stateless:
+    if baseline.stateless or isinstance(first, BatchedPolicy):
         return [first] * count
     agents = [first]
     while len(agents) < count:

@@ -8,7 +8,7 @@ import toy
 from boards import Host, JsonClient, first_legal, wait_for
 
 from gridward import GridwardError
-from gridward.agents import play
+from gridward.agents import BatchedPolicy, play
 from gridward.baselines import make_agent
 from gridward.envs import GridwardEnv
 from gridward.eval import board
@@ -51,6 +51,21 @@ def test_an_optimiser_with_a_memory_costs_what_it_does_locally(host, task, agent
     assert max(seeds).bit_length() > 120
     assert entry.cost == pytest.approx(local_cost(task, agent, seeds))
     assert entry.score == pytest.approx(entry.cost / local_cost(task, "rule", seeds))
+
+
+def test_a_batched_policy_enters_under_the_kind_that_it_is_given(host):
+    batch_sizes = []
+
+    def first_legal(observations, masks):
+        batch_sizes.append(len(masks))
+        return masks.argmax(axis=1)
+
+    policy = BatchedPolicy(first_legal)
+    entry = host.submit("repair", policy, kind="learned")
+    assert (entry.kind, max(batch_sizes)) == ("learned", EPISODES)
+    assert entry.cost == pytest.approx(local_cost("repair", policy, seeds_of(host, entry.id)))
+    with pytest.raises(GridwardError, match="Unknown kind 'bound'"):
+        host.submit("repair", policy, kind="bound")
 
 
 def test_a_client_sees_the_observation_and_the_mask_and_nothing_else(host):
