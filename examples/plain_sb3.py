@@ -3,14 +3,10 @@
 import gymnasium
 from sb3_contrib import MaskablePPO
 
-import gridward  # noqa: F401 (registers the ids)
+import gridward
 
 env = gymnasium.make("gridward/Repair-Small-v0")
 model = MaskablePPO("MultiInputPolicy", env, n_steps=256, gamma=1.0, seed=0).learn(1024)
 
-observation, info = env.reset(seed=1)
-terminated = False
-while not terminated:
-    action, _ = model.predict(observation, action_masks=env.action_masks(), deterministic=True)
-    observation, reward, terminated, truncated, info = env.step(action)
-print(f"{info['cost']:,.0f} MWh not served")
+results = gridward.compare("repair", "small", agents=[model, "random", "reference"])
+print(results.to_pandas()[0][["cost", "gap", "illegal_actions"]])
