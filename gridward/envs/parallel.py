@@ -154,5 +154,5 @@ class GridwardParallelEnv(ParallelEnv):
         infos = {}
         for agent, mask, one_hot in zip(self.agents, info["action_mask"], one_hots, strict=True):
             observations[agent] = observation | {"action_mask": mask, "agent": one_hot}
-            infos[agent] = info | {"action_mask": mask}
+            infos[agent] = info | {"action_mask": mask, "action_mask_bool": mask.astype(bool)}
         return observations, infos
