@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import minari
+import pins
 import pytest
 
 import gridward
@@ -22,6 +23,29 @@ def stored(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def assert_alike(found, expected):
+    """Compare two comparisons. Another SciPy may round the last digits of an interval otherwise."""
+    as_stored = [json.loads(json.dumps(each.to_dict())) for each in (expected, found)]
+    assert pins.differences(*as_stored) == []
+
+
+def test_stored_results_with_no_plan_open_and_resume(tmp_path):
+    shutil.copytree(Path(__file__).with_name("samples") / "format-2/results", tmp_path / "results")
+    results = Comparison.open(tmp_path / "results")
+    assert (results["milp"].costs, results["milp"].no_plan) == ([None, None], 2)
+    assert results["priority"].cost == pytest.approx(320_444.05)
+    resumed = gridward.compare(
+        results.task,
+        results.preset,
+        agents="milp,priority",
+        episodes=2,
+        out=tmp_path / "results",
+        resume=True,
+        **results.parameters,
+    )
+    assert_alike(resumed, results)
+
+
 def test_stored_policies_and_results_give_the_costs_that_they_gave(stored):
     results = Comparison.open("results")
     assert [agent.training for agent in results.agents] == ["imitation", "scratch", None]
@@ -29,10 +53,8 @@ def test_stored_policies_and_results_give_the_costs_that_they_gave(stored):
     replayed = gridward.compare(results.task, results.preset, **request)
     for before, now in zip(results.agents, replayed.agents, strict=True):
         assert now.costs == pytest.approx(before.costs)
-    assert (
-        gridward.compare(results.task, results.preset, **request, out="results", resume=True)
-        == results
-    )
+    resumed = gridward.compare(results.task, results.preset, **request, out="results", resume=True)
+    assert_alike(resumed, results)
 
 
 def test_a_stored_run_goes_on(stored):
