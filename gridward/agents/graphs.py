@@ -42,12 +42,14 @@ def edge_index(problem: Problem, observation: Observation) -> dict[EdgeType, np.
     if topology is None:
         return {}
     places = topology.places
-    neighbours = _matrix(*topology.links.T, shape=(topology.count, topology.count))
+    count = topology.place_count
+    sources, targets = topology.links.T
+    neighbours = _matrix(sources, targets, shape=(count, count))
     edges = {(places, "adjacent", places): _edges_between_others(neighbours + neighbours.T)}
     for table, places_by_row in topology.rows.items():
         by_row = places_by_row.reshape(len(places_by_row), -1).astype(np.int64)
         rows, slots = np.nonzero(by_row >= 0)
-        incidence = _matrix(rows, by_row[rows, slots], shape=(len(by_row), topology.count))
+        incidence = _matrix(rows, by_row[rows, slots], shape=(len(by_row), count))
         edges[table, "at", places] = _edges(incidence)
         edges[places, "has", table] = _edges(incidence.T)
         edges[table, "adjacent", table] = _edges_between_others(incidence @ incidence.T)

@@ -12,14 +12,14 @@ class Topology(NamedTuple):
 
     Attributes:
         places: Their name, such as `buses`. A table of that name has a row for each place.
-        count: The number of places.
+        place_count: The number of places.
         links: A row for each pair of places that are joined.
         rows: For each other table, the place of each of its rows, or a row of several places. -1
             stands for none.
     """
 
     places: str
-    count: int
+    place_count: int
     links: np.ndarray
     rows: dict[str, np.ndarray]
 

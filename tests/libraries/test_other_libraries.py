@@ -67,7 +67,7 @@ def test_pytorch_geometric_accepts_the_edges(task):
     observation, _ = env.reset(seed=0)
     topology = env.problem.topology(env.problem.decode(observation))
     graph = HeteroData()
-    graph[topology.places].num_nodes = topology.count
+    graph[topology.places].num_nodes = topology.place_count
     for table in topology.rows:
         graph[table].x = torch.from_numpy(observation[table])
     for edge_type, edges in edge_index(env.problem, observation).items():
