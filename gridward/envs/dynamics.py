@@ -187,6 +187,18 @@ class Dynamics(ABC, Generic[P]):
         self.actions.admit(rows, actions, self.mask, self.fallback, self.illegal)
         self.advance(rows, actions)
 
+    def step_first(self, actions: np.ndarray) -> None:
+        """Like `step`, but faster, for a batch of one and a Discrete action that is in the space.
+
+        Args:
+            actions: An array of shape (1, 1). A masked choice is replaced in it by the fallback.
+        """
+        if not self.mask.item(actions.item()):
+            # Python's own numbers are faster here than NumPy's scalars.
+            actions[0, 0] = self.fallback.item()
+            self.illegal[0] = self.illegal.item() + 1
+        self.advance(self.all_rows, actions)
+
     def results(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Gather what the last `info` of an episode holds.
 

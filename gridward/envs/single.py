@@ -106,9 +106,9 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
             # This is the common case, and reusing one array makes it faster.
             actions = self._discrete_action
             actions[0, 0] = action
+            dynamics.step_first(actions)
         else:
-            actions = dynamics.actions.as_rows([action], 1)
-        dynamics.step(dynamics.all_rows, actions)
+            dynamics.step(dynamics.all_rows, dynamics.actions.as_rows([action], 1))
 
         cost = dynamics.cost.item()
         done = dynamics.done.item()
@@ -139,7 +139,9 @@ class GridwardEnv(gymnasium.Env[Any, Any]):
 
     def _masks(self) -> dict[str, Any]:
         flat = self.dynamics.mask[0]
-        return {
-            "action_mask": self.dynamics.actions.sampling_mask(flat),
-            "action_mask_bool": flat.astype(bool),
-        }
+        if self._discrete_choices:
+            # In this common case the two masks share one copy, which is faster.
+            mask = flat.copy()
+            return {"action_mask": mask, "action_mask_bool": mask.view(bool)}
+        mask_by_dimension = self.dynamics.actions.sampling_mask(flat)
+        return {"action_mask": mask_by_dimension, "action_mask_bool": flat.astype(bool)}

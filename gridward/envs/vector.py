@@ -214,12 +214,13 @@ class GridwardVectorEnv(VectorEnv):
 
     def _masks(self, valid: np.ndarray) -> dict[str, Any]:
         """Both forms of the masks. `valid` is true for the envs to which they apply."""
-        mask = self.dynamics.mask
+        mask = self.dynamics.mask.copy()
+        valid = valid.copy()
         return {
-            "action_mask": mask.copy(),
-            "_action_mask": valid.copy(),
-            "action_mask_bool": mask.astype(bool),
-            "_action_mask_bool": valid.copy(),
+            "action_mask": mask,
+            "_action_mask": valid,
+            "action_mask_bool": mask.view(bool),
+            "_action_mask_bool": valid,
         }
 
 
