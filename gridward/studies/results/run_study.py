@@ -104,6 +104,9 @@ def _play_task(
         else:
             agents[baseline.name] = baseline.name
     policies: dict[str, AgentSource] = {label: run.folder for label, run in runs.items()}
+    if not (quick or (folder / task).exists()):
+        # A first use compiles an agent's code, which must not count as its time per decision.
+        compare(task, "ranked", agents=agents, episodes=1, seed=1)
     main = compare(
         task, "ranked", agents=agents | policies, episodes=episodes, out=folder / task, **options
     )
