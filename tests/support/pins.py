@@ -91,12 +91,12 @@ def describe_episode(env, seed):
         observations.append(observation)
         rewards.append([reward])
         masks.update(env.action_masks().tobytes())
-    del info["action_mask"]
+    figures = {name: value for name, value in info.items() if not name.startswith("action_mask")}
     return {
         "steps": len(rewards),
         "masks": masks.hexdigest()[:16],
         "rewards": checksums(rewards),
-        "info": info,
+        "info": figures,
         "observations": {
             name: checksums([each[name] for each in observations]) for name in observation
         },
