@@ -24,11 +24,6 @@ class Topology(NamedTuple):
     rows: dict[str, np.ndarray]
 
 
-def branch_ends(grid: Grid) -> np.ndarray:
-    """A row for each branch, with its from bus and its to bus."""
-    return np.column_stack([grid.branches.from_bus, grid.branches.to_bus])
-
-
 def on_buses(grid: Grid, **rows: np.ndarray) -> Topology:
     """The topology of tables whose rows lie at a grid's buses."""
-    return Topology("buses", len(grid.buses), branch_ends(grid), rows)
+    return Topology("buses", len(grid.buses), grid.branches.ends, rows)

@@ -104,6 +104,11 @@ class Branches(_Table):
     length_km: np.ndarray
     is_transformer: np.ndarray
 
+    @property
+    def ends(self) -> np.ndarray:
+        """The from bus and the to bus of each branch, of shape (branches, 2)."""
+        return np.column_stack([self.from_bus, self.to_bus])
+
 
 @dataclass(frozen=True, eq=False)
 class Generators(_Table):

@@ -63,7 +63,7 @@ def isolation_cost_per_hit(problem: FleetProblem) -> np.ndarray:
     """
     grid = problem.grid
     bus_count = len(grid.buses)
-    ends = np.array([grid.branches.from_bus, grid.branches.to_bus])
+    ends = grid.branches.ends.T
     asset_ends = ends[:, problem.branches]
     degree = np.bincount(ends.ravel(), minlength=bus_count)
     exposed = (degree > 1) & (np.bincount(asset_ends.ravel(), minlength=bus_count) == degree)

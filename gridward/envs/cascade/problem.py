@@ -11,7 +11,7 @@ from gridward.envs.common.cascading import CascadingProblem
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import pairs
-from gridward.envs.topology import Topology, branch_ends, on_buses
+from gridward.envs.topology import Topology, on_buses
 from gridward.grid.cascade.telemetry import LINK_KINDS, UNBUILT
 
 LinkKind = Literal["none", "carrier", "microwave"]
@@ -82,7 +82,7 @@ class CascadeProblem(CascadingProblem):
         return spaces.Box(-1.0, 1.0, (2 * len(self.grid.buses),), np.float32)
 
     def topology(self, seen: dict[str, np.ndarray]) -> Topology:
-        return on_buses(self.grid, lines=branch_ends(self.grid))
+        return on_buses(self.grid, lines=self.grid.branches.ends)
 
     def observation_tables(self) -> dict[str, Table]:
         """The measurements that reach the control centre. Whatever is out of reach is zero."""

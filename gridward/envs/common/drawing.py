@@ -73,7 +73,7 @@ def branch_segments(grid: Grid) -> np.ndarray:
     Returns:
         An array of branches by their two ends by x and y.
     """
-    ends = schematic(grid)[np.column_stack([grid.branches.from_bus, grid.branches.to_bus])]
+    ends = schematic(grid)[grid.branches.ends]
     # The second circuit between two buses has a name like `42-49#2`.
     circuit = np.array([int(name.partition("#")[2] or 1) - 1 for name in grid.branch_names])
     direction = ends[:, 1] - ends[:, 0]

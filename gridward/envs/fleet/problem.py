@@ -20,7 +20,7 @@ from gridward.envs.fleet.columns import asset_columns, status_columns
 from gridward.envs.observations import Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, Dollars, GridField, fit_branches, names_or_count
-from gridward.envs.topology import Topology, branch_ends, on_buses
+from gridward.envs.topology import Topology, on_buses
 from gridward.grid.delivery import LoadDelivery
 from gridward.grid.downtime import mean_hourly_downtime_cost
 from gridward.grid.load_profile import rts_load
@@ -297,7 +297,7 @@ class FleetProblem(AssetProblem):
         return spaces.Discrete(self.end_round_action + 1)
 
     def topology(self, seen: dict[str, np.ndarray]) -> Topology:
-        return on_buses(self.grid, assets=branch_ends(self.grid)[self.branches])
+        return on_buses(self.grid, assets=self.grid.branches.ends[self.branches])
 
     def observation_tables(self) -> dict[str, Table]:
         """Return the layout of an observation: `assets`, with a row for each, and `status`."""

@@ -11,7 +11,7 @@ from gridward.envs.observations import Column, Table
 from gridward.envs.outage.sampling import connected_share
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, GridField, Problem
-from gridward.envs.topology import Topology, branch_ends, on_buses
+from gridward.envs.topology import Topology, on_buses
 from gridward.grid.dcflow import bridges, dc_flow, islands
 from gridward.grid.network import Grid
 from gridward.grid.solvers.laplacian import Pattern, analyse
@@ -186,7 +186,7 @@ class OutageProblem(Problem):
         return spaces.Discrete(2 * len(self.grid.branches) + 1)
 
     def topology(self, seen: dict[str, np.ndarray]) -> Topology:
-        return on_buses(self.grid, lines=branch_ends(self.grid))
+        return on_buses(self.grid, lines=self.grid.branches.ends)
 
     def observation_tables(self) -> dict[str, Table]:
         line_count = len(self.grid.branches)

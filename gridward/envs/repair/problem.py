@@ -12,7 +12,7 @@ from gridward.envs.common.intact import intact_shed_mw, shedding_warning
 from gridward.envs.observations import Column, Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, GridField, Problem, fit_branches, names_or_count
-from gridward.envs.topology import Topology, branch_ends, on_buses
+from gridward.envs.topology import Topology, on_buses
 from gridward.grid.network import Grid
 
 MAX_LINES = 60  # A set of repaired lines must fit in the bits of one integer.
@@ -155,7 +155,7 @@ class RepairProblem(Problem):
     @cached_property
     def ends(self) -> np.ndarray:
         """The rows of each branch's from bus and to bus, in two columns."""
-        return np.column_stack([self.grid.branches.from_bus, self.grid.branches.to_bus])
+        return self.grid.branches.ends
 
     @cached_property
     def road_h(self) -> np.ndarray:
@@ -210,7 +210,7 @@ class RepairProblem(Problem):
         return spaces.Discrete(2 * self.lines + 1)
 
     def topology(self, seen: dict[str, np.ndarray]) -> Topology:
-        line_ends = branch_ends(self.grid)[seen["lines"]["branch"].astype(int)]
+        line_ends = self.grid.branches.ends[seen["lines"]["branch"].astype(int)]
         return on_buses(self.grid, lines=line_ends, crews=seen["crews"]["bus"])
 
     def observation_tables(self) -> dict[str, Table]:
