@@ -11,10 +11,13 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from gridward import GridwardError, make_problem
 from gridward.envs.fleet.programme import dynamics as programme_dynamics
-from gridward.envs.fleet.programme import model
+from gridward.envs.fleet.programme import transition
 from gridward.envs.fleet.programme.columns import HARDEN, INSPECT, JOB_COUNT
-from gridward.envs.fleet.programme.model import SOUND, WORN, programme_of
+from gridward.envs.fleet.programme.losses import GridModel, lost_load_mw
+from gridward.envs.fleet.programme.model import SOUND, WORN, Model, programme_of
+from gridward.envs.fleet.programme.uncongested import lost_if_uncongested_mw
 from gridward.grid import LoadDelivery
+from gridward.grid.solvers.laplacian import Pattern
 
 
 def make(**parameters):
@@ -31,13 +34,19 @@ def order(env, *jobs):
 def seasons(monkeypatch):
     """Each season's chances of damage and its damage, in the order in which they are played."""
     recorded = []
-    learn = programme_dynamics.learn_from_storms
+    learn = transition.learn_from_storms
 
-    def record(chance, damaged, *tables):
-        recorded.append((chance, damaged))
-        learn(chance, damaged, *tables)
+    def record(chance, storms, damaged, *tables):
+        recorded.append((chance[storms], damaged))
+        learn(chance, storms, damaged, *tables)
 
-    monkeypatch.setattr(programme_dynamics, "learn_from_storms", record)
+    monkeypatch.setattr(transition, "learn_from_storms", record)
+    # Its callers run as plain Python, since compiled code would not see the change.
+    callers = ("_play_round", "_pass_season", "_mean_storm_cost", "_cost_of")
+    places = [(programme_dynamics, "advance_episodes"), *((transition, name) for name in callers)]
+    for module, name in places:
+        compiled = getattr(module, name)
+        monkeypatch.setattr(module, name, getattr(compiled, "py_func", compiled))
     return recorded
 
 
@@ -137,28 +146,48 @@ def test_no_round_spends_more_than_has_been_granted(seed):
     assert info["cost"] == pytest.approx(parts)
 
 
-@pytest.mark.parametrize("simplex_gives_up", [False, True])
-def test_lost_load_agrees_with_highs(simplex_gives_up, monkeypatch):
-    env = make()
-    seen = env.problem.decode(env.reset(seed=1)[0])
+def damaged_grids(seed, **parameters):
+    """A programme's grid model and operating point, 24 ever worse storms, and HiGHS's losses."""
+    env = make(**parameters)
+    seen = env.problem.decode(env.reset(seed=seed)[0])
     programme = programme_of(env.problem)
     point = programme.operating_point(seen["buses"]["load_mw"])
-    grid = env.problem.grid
     grid = replace(
-        grid,
-        buses=replace(grid.buses, load_mw=seen["buses"]["load_mw"].copy()),
-        branches=replace(grid.branches, rating_mw=point.limits.rating_mw),
+        programme.grid,
+        buses=replace(programme.grid.buses, load_mw=point.load_mw),
+        branches=replace(programme.grid.branches, rating_mw=point.rating_mw),
     )
-    damaged = np.random.default_rng(0).random((8, 63)) < np.linspace(0, 0.6, 8)[:, None]
-    outages = np.zeros((8, len(grid.branches)), dtype=bool)
-    outages[:, env.problem.branches] = damaged
+    draws = np.random.default_rng(seed).random((24, len(env.problem.branches)))
+    outages = np.zeros((24, len(grid.branches)), dtype=bool)
+    outages[:, env.problem.branches] = draws < np.linspace(0, 0.6, 24)[:, None]
     delivery = LoadDelivery(grid)
     expected = [grid.load_mw - delivery.served_by_bus_mw(out).sum() for out in outages]
+    return GridModel(*Model(*programme.model).grid), point, outages, np.array(expected)
+
+
+@pytest.mark.parametrize(("seed", "grid"), [(0, "ieee57"), (1, "ieee57"), (2, "ieee118")])
+@pytest.mark.parametrize("simplex_gives_up", [False, True])
+def test_lost_load_agrees_with_highs(seed, grid, simplex_gives_up):
+    model, point, outages, expected = damaged_grids(seed, grid=grid)
     if simplex_gives_up:
-        monkeypatch.setattr(model, "most_load", lambda *_: np.full(8, np.nan))
-    np.testing.assert_allclose(programme.lost_mw(point, damaged), expected, atol=1e-3)
+        singular = Pattern(*model.pattern)._replace(susceptance=np.zeros(outages.shape[1]))
+        model = model._replace(pattern=tuple(singular))
+    damaged = np.ascontiguousarray(outages[:, model.branches])
+    lost_mw = lost_load_mw(model, point.load_mw, point.rating_mw, damaged)
+    np.testing.assert_allclose(lost_mw, expected, atol=1e-3)
     assert expected[0] == pytest.approx(0, abs=1e-3)
-    assert expected[-1] > 100
+    assert expected.max() > 50
+
+
+def test_some_storms_need_no_solver_and_some_do():
+    model, point, outages, expected = damaged_grids(seed=1)
+    pattern = Pattern(*model.pattern)
+    susceptance = np.ascontiguousarray((pattern.susceptance * ~outages).T)
+    spare_mw = model.capacity_mw - point.load_mw
+    lost_mw = lost_if_uncongested_mw(pattern, spare_mw, point.rating_mw, susceptance)
+    is_solved = ~np.isnan(lost_mw)
+    assert 8 < is_solved.sum() < len(outages)
+    np.testing.assert_allclose(lost_mw[is_solved], expected[is_solved], atol=1e-3)
 
 
 def test_repairs_cost_what_the_closed_form_says():

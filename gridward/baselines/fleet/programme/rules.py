@@ -41,7 +41,7 @@ class CheapestPaths(BatchAgent):
         buses = seen["buses"]
         price = np.zeros(len(self._ends))
         price[branches] = situation.price * situation.is_open
-        rating_mw = programme.operating_point(buses["load_mw"]).limits.rating_mw
+        rating_mw = programme.operating_point(buses["load_mw"]).rating_mw
         spare_mw = buses["capacity_mw"] - buses["load_mw"]
         rank = _join_loads(self._ends, price, rating_mw, spare_mw, situation.money)[branches]
         others = situation.is_open & (rank == 0)

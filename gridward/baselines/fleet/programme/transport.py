@@ -46,7 +46,7 @@ def network_of(programme: Programme, point: OperatingPoint) -> Network:
     ends = programme.grid.branches.ends
     tail = ends.ravel()
     arcs = np.argsort(tail, kind="stable")
-    rating_mw = np.maximum(_RATING_SHARE * point.limits.rating_mw, np.abs(point.flow_mw))
+    rating_mw = np.maximum(_RATING_SHARE * point.rating_mw, np.abs(point.flow_mw))
     return Network(
         first_arc=np.searchsorted(tail[arcs], np.arange(len(point.load_mw) + 1)),
         arcs=arcs,

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from gridward.compiled import jit
 from gridward.envs.fleet.problem import FleetProblem
 from gridward.envs.fleet.programme.columns import JOB_COUNT, MOST_PRICE_FACTOR, RATING_OVER_FLOW
-from gridward.grid.dc_limits import Limits, limits_of
-from gridward.grid.dc_simplex import most_load
+from gridward.envs.fleet.programme.losses import GridModel
+from gridward.grid.dc_limits import limits_of
 from gridward.grid.dcflow import ptdf
 from gridward.grid.delivery import LoadDelivery
+from gridward.grid.solvers.callback import Callback
 from gridward.grid.solvers.laplacian import analyse
 from gridward.hazards.fragility import GUST
 
@@ -31,7 +33,33 @@ class OperatingPoint(NamedTuple):
     load_mw: np.ndarray  # by bus
     spare_mw: np.ndarray  # by bus: the capacity that its generators do not use
     flow_mw: np.ndarray  # by branch
-    limits: Limits  # of its generators, loads and branches
+    rating_mw: np.ndarray  # by branch
+
+
+class Model(NamedTuple):
+    """What the compiled dynamics need of a problem. `Programme` explains most of it."""
+
+    grid: tuple  # a `GridModel`
+    branches: np.ndarray  # by asset
+    usual_load_mw: np.ndarray  # by bus
+    load_spread: float
+    flow_per_load: np.ndarray  # by branch and bus, with all generators equally loaded
+    least_rating_mw: np.ndarray  # by branch
+    prices: np.ndarray
+    renewal_price: np.ndarray
+    grant: float
+    discounts: np.ndarray  # by round
+    has_forecast: bool
+    first_phase: np.ndarray  # the chance of each ENSO phase before the first year
+    next_forecast: np.ndarray  # the chance of each forecast, by the known phase
+    after_forecast: np.ndarray  # the chance of each phase, by the known phase and the forecast
+    yearly_rates: np.ndarray  # by year and phase
+    storm_rates: np.ndarray  # by year, known phase and forecast, of which the last is for none
+    damage_chance: np.ndarray
+    dollars_per_mw: float
+    restoration_cost: float
+    assessment_storms: int
+    life_storms: float
 
 
 class Programme:
@@ -52,6 +80,7 @@ class Programme:
             storm is as likely as the next, and the mildest comes first.
         mean_damage_chance: Its mean over the storms.
         life_storms: The expected storms after the programme, each discounted to its start.
+        model: A `Model`, as a plain tuple. It is valid only for as long as this object lives.
     """
 
     def __init__(self, problem: FleetProblem) -> None:
@@ -64,9 +93,6 @@ class Programme:
         )
         generators = grid.generators
         self.capacity_mw = np.bincount(generators.bus, generators.capacity_mw, len(grid.buses))
-        self._pattern = analyse(self.grid)
-        self._limits = limits_of(self.grid)
-        self._ptdf = ptdf(self.grid)
 
         length_km = grid.branches.length_km[problem.branches]
         by_length = (1 - _MOBILISATION_SHARE) * length_km / (length_km.mean() or 1.0)
@@ -86,13 +112,49 @@ class Programme:
         life_discounts = problem.discount ** (12 * life_years + 6)
         self.life_storms = float(self._yearly_storms.mean() * life_discounts.sum())
 
-    def storm_rate(self, round_index: int, known_phase: int, forecast: int) -> float:
-        """The expected storms in the coming season. Before there is a forecast, it is -1."""
-        weather = self.problem.weather
-        chances = weather.transition[known_phase]
-        if forecast >= 0:
-            chances = weather.after_forecast[known_phase, forecast]
-        return float(self.problem.yearly_rates[round_index // 2] @ chances)
+        self._highs = Callback(self._serve_by_highs)
+        self.model = tuple(self._make_model())
+
+    def __reduce__(self) -> tuple:
+        # A callback cannot be copied, and nothing here changes, so a copy asks for it again.
+        return programme_of, (self.problem,)
+
+    def _make_model(self) -> Model:
+        problem = self.problem
+        weather = problem.weather
+        grid = GridModel(
+            pattern=tuple(analyse(self.grid)),
+            limits=tuple(limits_of(self.grid)),
+            capacity_mw=self.capacity_mw,
+            branches=problem.branches,
+            highs=self._highs.address,
+        )
+        flow_per_injection = ptdf(self.grid)
+        flow_per_generation = flow_per_injection @ self.capacity_mw / self.capacity_mw.sum()
+        outlooks = np.concatenate([weather.after_forecast, weather.transition[:, None]], axis=1)
+        return Model(
+            grid=tuple(grid),
+            branches=problem.branches,
+            usual_load_mw=np.array(self.grid.buses.load_mw),
+            load_spread=float(problem.load_spread),
+            flow_per_load=np.ascontiguousarray(flow_per_generation[:, None] - flow_per_injection),
+            least_rating_mw=problem.rating_scale * self.grid.branches.rating_mw,
+            prices=self.prices,
+            renewal_price=self.renewal_price,
+            grant=self.grant,
+            discounts=problem.discounts,
+            has_forecast=problem.climate == "enso",
+            first_phase=np.array(weather.long_run),
+            next_forecast=weather.transition @ weather.forecast_chance,
+            after_forecast=np.array(weather.after_forecast, order="C"),
+            yearly_rates=np.array(problem.yearly_rates, order="C"),
+            storm_rates=np.einsum("yp,kfp->ykf", problem.yearly_rates, outlooks, order="C"),
+            damage_chance=self.damage_chance,
+            dollars_per_mw=float(self.dollars_per_mw),
+            restoration_cost=float(problem.restoration_cost),
+            assessment_storms=problem.assessment_storms,
+            life_storms=self.life_storms,
+        )
 
     def storms_to_come(self, round_index: int, storm_rate: float) -> float:
         """The expected storms from a round on, discounted to it, given the coming season's rate."""
@@ -104,31 +166,30 @@ class Programme:
         return float(storms / discounts[round_index])
 
     def operating_point(self, load_mw: np.ndarray) -> OperatingPoint:
-        """Load all generators equally, and raise any rating that the flows would nearly fill."""
+        """Work out the intact grid's flows and ratings under these loads."""
         load_mw = np.array(load_mw, dtype=float)
-        dispatch_mw = self.capacity_mw * load_mw.sum() / self.capacity_mw.sum()
-        flow_mw = self._ptdf @ (dispatch_mw - load_mw)
-        usual = self._limits
-        limits = usual._replace(
-            unit_mw=np.where(usual.unit_mw < 0, -load_mw[usual.unit_bus], usual.unit_mw),
-            rating_mw=np.maximum(
-                self.problem.rating_scale * usual.rating_mw, RATING_OVER_FLOW * np.abs(flow_mw)
-            ),
-        )
-        return OperatingPoint(load_mw, self.capacity_mw - dispatch_mw, flow_mw, limits)
+        spare_mw = self.capacity_mw * (1 - load_mw.sum() / self.capacity_mw.sum())
+        return OperatingPoint(load_mw, spare_mw, *flows_and_ratings(self.model, load_mw))
 
-    def lost_mw(self, point: OperatingPoint, damaged: np.ndarray) -> np.ndarray:
-        """The load that DC flow cannot serve, for each row of flags of the damaged assets."""
-        outages = np.zeros((len(damaged), len(self.grid.branches)), dtype=bool)
-        outages[:, self.problem.branches] = damaged
-        served_mw = most_load(self._pattern, point.limits, outages)
-        unsolved = np.isnan(served_mw)
-        if unsolved.any():
-            buses = replace(self.grid.buses, load_mw=point.load_mw)
-            branches = replace(self.grid.branches, rating_mw=point.limits.rating_mw)
-            delivery = LoadDelivery(replace(self.grid, buses=buses, branches=branches))
-            served_mw[unsolved] = delivery.served_each_mw(outages[unsolved])
-        return np.maximum(point.load_mw.sum() - served_mw, 0.0)
+    def _serve_by_highs(self, message: np.ndarray) -> None:
+        """Read the loads, the ratings and the outages, and write the most load that is served."""
+        load_mw, by_branch = np.split(message.copy(), [len(self.grid.buses)])
+        rating_mw, out = np.split(by_branch, 2)
+        buses = replace(self.grid.buses, load_mw=load_mw)
+        branches = replace(self.grid.branches, rating_mw=rating_mw)
+        delivery = LoadDelivery(replace(self.grid, buses=buses, branches=branches))
+        message[0] = delivery.served_by_bus_mw(out > 0).sum()
+
+
+@jit()
+def flows_and_ratings(numbers: tuple, load_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Load all generators equally, and raise any rating that the flows would nearly fill."""
+    model = Model(*numbers)
+    flow_mw = np.zeros(len(model.least_rating_mw))
+    for branch in range(len(flow_mw)):
+        for bus in range(len(load_mw)):
+            flow_mw[branch] += model.flow_per_load[branch, bus] * load_mw[bus]
+    return flow_mw, np.maximum(model.least_rating_mw, RATING_OVER_FLOW * np.abs(flow_mw))
 
 
 @lru_cache(maxsize=8)

@@ -60,14 +60,18 @@ def do_jobs(
 
 @kernel
 def learn_from_storms(
-    damage_chance: np.ndarray, damaged: np.ndarray, assets: np.ndarray, batches: np.ndarray
+    damage_chance: np.ndarray,
+    storms: np.ndarray,
+    damaged: np.ndarray,
+    assets: np.ndarray,
+    batches: np.ndarray,
 ) -> None:
-    """Weigh which lines stood and which fell. The first two arrays are by storm and asset."""
-    for storm in range(len(damaged)):
+    """Weigh which lines stood and fell in some storms of the catalogue, each a row of `damaged`."""
+    for position, storm in enumerate(storms):
         for asset in range(len(assets)):
             if_worn = damage_chance[storm, asset, WORN]
             if_sound = damage_chance[storm, asset, SOUND]
-            if damaged[storm, asset]:
+            if damaged[position, asset]:
                 _weigh_evidence(assets[asset], batches, if_worn, if_sound)
             else:
                 _weigh_evidence(assets[asset], batches, 1.0 - if_worn, 1.0 - if_sound)
