@@ -83,7 +83,7 @@ BASELINES = (
         stateless=True,
     ),
     Baseline(
-        "frank-wolfe",
+        "annealing",
         "reference",
         "Plans all the lines together on sampled storms, and again in each round",
         Planner,
@@ -92,7 +92,7 @@ BASELINES = (
     Baseline(
         "long-search",
         "optimiser",
-        "Searches among whole plans by ruin and recreate, in about 16 times as long",
+        "Anneals many times and checks each plan under DC flow, in about 17 times as long",
         LongSearch,
         _is_no_programme,
         default=False,

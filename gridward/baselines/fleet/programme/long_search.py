@@ -1,79 +1,112 @@
-"""A slower agent for a programme, which searches among whole plans."""
+"""A slower agent for a programme, which checks many plans under DC flow."""
+
+from math import ceil, log
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from gridward.baselines.fleet.programme.planner import Planner
-from gridward.baselines.fleet.programme.relaxed_plan import RelaxedPlan
-from gridward.baselines.fleet.programme.ruin_and_recreate import RuinAndRecreate
-from gridward.baselines.fleet.programme.storm_sample import StormSample
-from gridward.baselines.fleet.programme.strategies import LEAVE, options_of
-from gridward.baselines.fleet.programme.work_order import Situation, give_out_jobs, ranked
+from gridward.baselines.fleet.programme.annealing import Goal, budget_penalty
+from gridward.baselines.fleet.programme.loss_model import (
+    CAUTIOUS,
+    Margins,
+    Network,
+    draw_survival,
+    network_of,
+)
+from gridward.baselines.fleet.programme.planner import Planner, Run
+from gridward.baselines.fleet.programme.work_order import Situation
 from gridward.envs.fleet.problem import FleetProblem
-from gridward.envs.fleet.programme.columns import HARDEN, INSPECT
+from gridward.envs.fleet.programme.losses import GridModel, lost_load_mw
+from gridward.envs.fleet.programme.model import HARDENED, Model, OperatingPoint, programme_of
 
-_FIRST_STEPS = 150  # of the Frank-Wolfe method
-_SAMPLE_SIZE = 1024  # storms
-_WORK = 23_000  # maximum flows for a decision, on average
-_RANKING_STORMS = 512
-_SHADOW_PRICE_MARGIN = 1.15  # over the saving per dollar of the best lines that are not planned
-# Inspections are valued with each line's merit raised to a power. A higher power leaves fewer lines
-# in doubt, and the last round that can inspect has a lower one.
-_MERIT_POWER = 1.3
-_LAST_MERIT_POWER = 0.8
+_RUNS = 22  # in the first round. They fall with the rounds that are left, and so do their steps.
+_STEPS = 3000
+_CHECKS_PER_STORM = 4  # A plan is checked on this many outcomes of each storm of the catalogue.
+_RUNS_FOR_GAINS = 5  # Inspections are valued by the median over the best runs.
+# The runs take these in turn. A bold model often misleads, but finds plans that caution bars.
+_MARGINS = (
+    CAUTIOUS,
+    Margins(rating_share=1.2, ample_share=0.006, small_share=0.09),
+    Margins(rating_share=1.0, ample_share=0.003, small_share=0.07),
+    Margins(rating_share=1.6, ample_share=0.012, small_share=0.09),
+)
 
 
 class LongSearch(Planner):
-    """Starts from the reference's plan, and improves it in each round by ruin and recreate.
+    """Anneals many times under bolder and more cautious models, and keeps the truly best plan.
 
     Args:
         problem: A programme.
-        work: The maximum flows that it solves for a mean decision. Early ones get more, since more
-            lines are still to be chosen.
+        runs: The runs of annealing in the first round.
     """
 
-    def __init__(self, problem: FleetProblem, work: int = _WORK) -> None:
+    _last_round_steps = 1500
+
+    def __init__(self, problem: FleetProblem, runs: int = _RUNS) -> None:
         super().__init__(problem)
-        self._work = work
-        middle_km = self._programme.middle_km
-        self._neighbours = np.argsort(cdist(middle_km, middle_km), axis=1, kind="stable")
+        self._runs = runs
 
-    def reset(self, seed: int) -> None:
-        """Forget the plan, and seed the storms that are drawn."""
-        super().reset(seed)
-        self._is_planned: np.ndarray | None = None
-
-    def _choose_jobs(self, plan: RelaxedPlan, situation: Situation) -> np.ndarray:
+    def _search(
+        self, point: OperatingPoint, network: Network, goal: Goal, situation: Situation
+    ) -> Run:
         programme = self._programme
-        if self._is_planned is None:
-            options = options_of(programme, situation)
-            plan.improve(options, situation.money, situation.storms_to_come, _FIRST_STEPS)
-            self._is_planned = plan.shares[:, LEAVE] < 0.5
-        sample = StormSample(programme, plan.network, situation, _SAMPLE_SIZE, self._random)
-        search = RuinAndRecreate(sample, situation, self._neighbours, self._random)
-        work = 2 * self._work * situation.rounds_left // (self._problem.rounds + 1)
-        is_planned = search.improve(self._is_planned, work)
-        self._is_planned = is_planned
+        check = _Check(self._problem, point, goal, situation, self._random)
+        rounds = self._problem.rounds
+        count = ceil(self._runs * (situation.rounds_left + 1) / (rounds + 1))
+        steps = _STEPS * (situation.rounds_left + 2) // (rounds + 2)
+        best = None if self._plan is None else self._plan & situation.is_open
+        runs = []
+        for runs_left in reversed(range(count)):
+            is_hot = 2 * runs_left >= count
+            survival = draw_survival(programme, situation.worn_chance, self._random)
+            run = self._anneal(
+                network_of(programme, point, _MARGINS[runs_left % len(_MARGINS)]),
+                goal._replace(survival=survival),
+                situation,
+                start=None if is_hot and self._plan is None else best,
+                steps=steps,
+                is_hot=is_hot,
+            )
+            runs.append(run)
+            best = run.plan if best is None else min(best, run.plan, key=check.score)
+        assert best is not None
+        runs.sort(key=lambda run: check.score(run.plan))
+        gain = np.median([run.gain for run in runs[:_RUNS_FOR_GAINS]], axis=0)
+        return Run(best, check.score(best), gain)
 
-        merit = sample.savings(is_planned, situation.is_open, _RANKING_STORMS) / situation.price
-        reserves = ranked(situation.is_open & ~is_planned & (merit > 1), merit)
-        shadow_price = _SHADOW_PRICE_MARGIN * merit[reserves[:2]].mean() if reserves else 1.0
-        to_inspect = self._worth_inspecting(situation, merit / shadow_price)
-        to_harden = ranked(is_planned, merit * situation.urgency)
-        return give_out_jobs(programme, situation, to_inspect, to_harden, reserves)
 
-    def _worth_inspecting(self, situation: Situation, merit: np.ndarray) -> list[int]:
-        """Rank the lines whose wear decides whether they are worth their price, if that pays.
+class _Check:
+    """Scores one round's plans as the annealing does, but with each storm's loss under DC flow."""
 
-        `merit` is what each line saves, as a multiple of its expected shadow cost.
-        """
-        prices = self._programme.prices
-        power = _MERIT_POWER if situation.rounds_left > 2 else _LAST_MERIT_POWER
-        gain_if_sound = situation.price * merit**power - prices[:, HARDEN]
-        gain_if_worn = gain_if_sound - self._programme.renewal_price
-        worn = situation.worn_chance
-        informed = worn * gain_if_worn.clip(0) + (1 - worn) * gain_if_sound.clip(0)
-        blind = (worn * gain_if_worn + (1 - worn) * gain_if_sound).clip(0)
-        value = informed - blind - prices[:, INSPECT]
-        can_inspect = (worn > 0) & (worn < 1) & (situation.rounds_left > 1)
-        return ranked(can_inspect & (value > 0), value)
+    def __init__(
+        self,
+        problem: FleetProblem,
+        point: OperatingPoint,
+        goal: Goal,
+        situation: Situation,
+        random: np.random.Generator,
+    ) -> None:
+        programme = programme_of(problem)
+        self._grid = GridModel(*Model(*programme.model).grid)
+        self._point = point
+        self._goal = goal
+        self._situation = situation
+        self._dollars_per_repair = situation.storms_to_come * problem.restoration_cost
+        chance = programme.chance_if_left(situation.worn_chance)
+        draws = random.random((_CHECKS_PER_STORM, *chance.shape))
+        self._damaged_if_left = np.concatenate(draws < chance)
+        self._damaged_if_hardened = np.concatenate(draws < programme.damage_chance[..., HARDENED])
+        self._scores: dict[bytes, float] = {}  # by plan, of which a round has one for each run
+
+    def score(self, plan: np.ndarray) -> float:
+        """The logarithm of a plan's cost, plus the penalty on its price."""
+        if plan.tobytes() not in self._scores:
+            goal = self._goal
+            is_left = self._situation.is_open & ~plan
+            damaged = np.where(is_left, self._damaged_if_left, self._damaged_if_hardened)
+            lost_mw = lost_load_mw(self._grid, self._point.load_mw, self._point.rating_mw, damaged)
+            price = float(self._situation.price[plan].sum())
+            cost = 1.0 + price + goal.dollars_per_mw * lost_mw.mean()
+            cost += self._dollars_per_repair * damaged.sum(axis=1).mean()
+            penalty = budget_penalty(price - goal.money, goal.shadow_price, goal.slack)
+            self._scores[plan.tobytes()] = log(cost) + penalty
+        return self._scores[plan.tobytes()]

@@ -20,6 +20,8 @@ _LINES_AHEAD = 4  # Money that none of this many next lines can use is saved.
 class CheapestPaths(BatchAgent):
     """Hardens the path that brings most load firm power for each dollar, then the next, and so on.
 
+    Its other crews inspect the lines that are next in that order, for which it has no money yet.
+
     Args:
         problem: A programme.
     """
@@ -46,10 +48,14 @@ class CheapestPaths(BatchAgent):
         rank = _join_loads(self._ends, price, rating_mw, spare_mw, situation.money)[branches]
         others = situation.is_open & (rank == 0)
         to_harden = ranked(rank > 0, rank) + ranked(others, situation.urgency / situation.price)
-        if situation.rounds_left > 1:
-            lines_per_round = ceil(programme.grant / max(self._problem.hardening_cost, 1.0))
-            to_harden = to_harden[: max(_LINES_AHEAD, lines_per_round)]
-        return give_out_jobs(programme, situation, [], to_harden, [])
+        if situation.rounds_left == 1:
+            return give_out_jobs(programme, situation, [], to_harden)
+        affordable = np.searchsorted(situation.price[to_harden].cumsum(), situation.in_hand)
+        is_in_doubt = (situation.worn_chance > 0) & (situation.worn_chance < 1)
+        to_inspect = [asset for asset in to_harden[affordable:] if is_in_doubt[asset]]
+        lines_per_round = ceil(programme.grant / max(self._problem.hardening_cost, 1.0))
+        to_harden = to_harden[: max(_LINES_AHEAD, lines_per_round)]
+        return give_out_jobs(programme, situation, to_inspect[: self._problem.crews], to_harden)
 
     def act_batch(self, observations: Observation, masks: np.ndarray) -> np.ndarray:
         """Give out one round's jobs in each episode."""

@@ -54,12 +54,11 @@ def give_out_jobs(
     situation: Situation,
     to_inspect: list[int],
     to_harden: list[int],
-    reserves: list[int],
 ) -> np.ndarray:
     """Make a round's action from lists of assets, each with the most urgent first.
 
     Inspections take up to half of the crews, and any that hardening leaves. In the last round,
-    crews that are still free get `reserves`, which they start only if the others leave money.
+    crews that are still free get further lines, which they start only if the others leave money.
     """
     first_inspections = programme.problem.crews // 2
     wishes = [(asset, INSPECT) for asset in to_inspect[:first_inspections]]
@@ -73,7 +72,7 @@ def give_out_jobs(
             jobs[asset] = job
             left -= price
     if situation.rounds_left == 1:
-        for asset in to_harden + reserves:
+        for asset in to_harden:
             if programme.prices[asset, HARDEN] <= situation.in_hand:
                 jobs.setdefault(asset, HARDEN)
     return as_action(programme, jobs)

@@ -31,7 +31,6 @@ class OperatingPoint(NamedTuple):
     """The intact grid under one episode's loads."""
 
     load_mw: np.ndarray  # by bus
-    spare_mw: np.ndarray  # by bus: the capacity that its generators do not use
     flow_mw: np.ndarray  # by branch
     rating_mw: np.ndarray  # by branch
 
@@ -156,6 +155,11 @@ class Programme:
             life_storms=self.life_storms,
         )
 
+    def chance_if_left(self, worn_chance: np.ndarray) -> np.ndarray:
+        """The chance that each storm (row) damages each unhardened asset, under a belief."""
+        sound = self.damage_chance[..., SOUND]
+        return sound + worn_chance * (self.damage_chance[..., WORN] - sound)
+
     def storms_to_come(self, round_index: int, storm_rate: float) -> float:
         """The expected storms from a round on, discounted to it, given the coming season's rate."""
         discounts = self.problem.discounts
@@ -168,8 +172,7 @@ class Programme:
     def operating_point(self, load_mw: np.ndarray) -> OperatingPoint:
         """Work out the intact grid's flows and ratings under these loads."""
         load_mw = np.array(load_mw, dtype=float)
-        spare_mw = self.capacity_mw * (1 - load_mw.sum() / self.capacity_mw.sum())
-        return OperatingPoint(load_mw, spare_mw, *flows_and_ratings(self.model, load_mw))
+        return OperatingPoint(load_mw, *flows_and_ratings(self.model, load_mw))
 
     def _serve_by_highs(self, message: np.ndarray) -> None:
         """Read the loads, the ratings and the outages, and write the most load that is served."""

@@ -14,8 +14,8 @@ CHALLENGE: dict[str, Any] = {
     "grid": "ieee57",
     "years": 4,
     "crews": 8,
-    "budget": 39e6,
-    "inspection_cost": 0.3e6,
+    "budget": 46e6,
+    "inspection_cost": 0.1e6,
     "hardening_cost": 6e6,
     "restoration_cost": 50_000.0,
     "voll": 10_000.0,
@@ -63,7 +63,7 @@ class ProgrammeParameters(Problem):
         le=10_000,
     )
     renewal_cost: Dollars = parameter(
-        6e6,
+        12e6,
         "In a programme, what hardening a line of mean length costs extra if it is worn.",
         unit="$",
     )
