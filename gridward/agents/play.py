@@ -94,6 +94,8 @@ def play(
 
     del info["action_mask"], info["action_mask_bool"]
     cost = info.pop("cost")
+    if clairvoyant and hasattr(agent, "cost_metric"):
+        cost = info[agent.cost_metric]
     illegal = info.pop("illegal_actions")
     [metrics] = reported_metrics(agent, {name: [value] for name, value in info.items()}, 1)
     return Episode(cost, decisions, seconds, illegal, metrics)

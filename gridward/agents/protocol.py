@@ -78,7 +78,8 @@ class Baseline:
 
     An agent of kind `bound` has `foresee(scenario)`, which is called after each `reset`. A
     relaxation cannot play the env, and has `relaxed_cost(scenario)` and `report()` in its place. An
-    `oracle` has `foresee` too, but other agents may beat it.
+    `oracle` has `foresee` too, but other agents may beat it. Where the env's cost is an expectation
+    under the agent's belief, either may name the metric of its true cost in `cost_metric`.
 
     Attributes:
         name: What users call the agent.
