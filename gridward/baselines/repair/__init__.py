@@ -18,7 +18,7 @@ from gridward.baselines.repair.scouting.rule import IndexRule
 from gridward.envs.repair.problem import RepairProblem
 
 _LONG_SEARCH = Effort(
-    first_search=16_000, search=1000, step_size=0.06, rollout=1600, candidates=14, spread=0.85
+    first_search=16_000, search=1000, step_size=0.06, rollout=1600, candidates=8, spread=0.85
 )
 
 

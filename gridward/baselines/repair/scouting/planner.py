@@ -33,8 +33,8 @@ class Effort(NamedTuple):
     first_search: int = 1500  # the futures for the search at the first decision
     search: int = 0  # and at each later one
     step_size: float = 0.15  # of the search
-    rollout: int = 140  # the futures for trying candidates at a decision
-    candidates: int = 10
+    rollout: int = 160  # the futures for trying candidates at a decision
+    candidates: int = 5
     spread: float = 0.6  # the factor on the errors of the sampled work
     caution: float = 0.5  # A candidate must beat the rule's choice by this many standard errors.
 
