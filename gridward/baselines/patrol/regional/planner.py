@@ -20,7 +20,7 @@ from gridward.envs.observations import Observation
 from gridward.envs.patrol.problem import PatrolProblem
 from gridward.envs.patrol.regional.scenario import Future
 
-ROUNDS_PER_UAV_STEP = 24.0
+ROUNDS_PER_UAV_STEP = 32.0
 LONG_SEARCH_FACTOR = 16
 _SPARE_WAYPOINTS = 6  # beyond the period, for a short cut to pull in
 
@@ -36,7 +36,6 @@ class Replanner:
         work: What its budget is multiplied by.
     """
 
-    discount = 0.98
     hedge = 0.1
 
     def __init__(self, problem: PatrolProblem, work: float = 1.0) -> None:
@@ -104,7 +103,7 @@ class Replanner:
         if self._planned_for is None:
             self._routes = flights.starts["point"].astype(np.int16)[:, None].repeat(length, axis=1)
         self._routes = self._routes[:, :length].copy()
-        gap_cost = gap_costs(now, problem.period, problem.tc, self.discount, self.hedge)
+        gap_cost = gap_costs(now, problem.period, problem.tc, discount=1.0, hedge=self.hedge)
         coverage = past_coverage(points, now, gap_cost)
         count_arrivals(flights, coverage)
         rounds = round(self._work * ROUNDS_PER_UAV_STEP * problem.uav_count * steps_left)
@@ -115,11 +114,10 @@ class Replanner:
 class InformedPlanner(Replanner):
     """The reference, told the winds and failures to come.
 
-    Nothing can upset its plan. So it neither discounts nor hedges, and its one plan gets twice the
+    Nothing can upset its plan. So it does not hedge, and its one plan gets twice the
     work, which is about what all of the reference's get together on `challenge`.
     """
 
-    discount = 1.0
     hedge = 0.0
 
     def __init__(self, problem: PatrolProblem, work: float = 1.0) -> None:
