@@ -176,10 +176,15 @@ def test_the_test_of_generalisation_has_the_same_spaces_and_other_lines():
         ("challenge", {"storm_cells": 5}, "must divide area_lines"),
         ("challenge", {"storm_cells": 1}, "at most 64 lines"),
         ("challenge", {"shift_min": 3}, "shift_min must be at least"),
-        ("challenge", {"grid": "ieee14"}, "ieee14 has only"),
+        ("challenge", {"grid": "ieee14", "area_lines": 192}, "ieee14 has only"),
         ("challenge", {"area_centre_bus": 1}, "no bus"),
     ],
 )
 def test_a_problem_that_cannot_be_played_is_refused(preset, parameters, message):
     with pytest.raises(GridwardError, match=message):
         gridward.make_problem("outage", preset, **parameters)
+
+
+def test_the_area_and_the_shift_shrink_to_fit_a_small_grid():
+    problem = gridward.make_problem("outage", "challenge", grid="ieee118")
+    assert (problem.area_lines, problem.storm_cells, problem.shift_min) == (128, 4, 960)

@@ -127,12 +127,22 @@ class Area:
         return chance.reshape(len(self.ends), -1).astype(np.float32)
 
 
-def choose_area(grid: Grid, line_count: int, centre_bus: int | None) -> Area:
-    """Take the lines whose farther end is nearest a bus, or nearest the grid's median place.
+def corridor_count(grid: Grid) -> int:
+    """The number of lines from which an area can be chosen."""
+    return len(_corridors(grid).ends)
 
-    Raises:
-        ValueError: If the grid has too few lines.
-    """
+
+class _Corridors(NamedTuple):
+    """All of a grid's substations, and the lines between them that can trip."""
+
+    places_km: np.ndarray  # of each substation
+    first_bus: np.ndarray  # the row of each substation's first bus
+    ends: np.ndarray  # the two substations of each line
+    circuits: np.ndarray  # the branches that belong to the lines
+    circuit_line: np.ndarray
+
+
+def _corridors(grid: Grid) -> _Corridors:
     places_km, first_bus, bus_place = np.unique(
         grid.positions_km.round(_PLACE_DECIMALS), axis=0, return_index=True, return_inverse=True
     )
@@ -140,7 +150,17 @@ def choose_area(grid: Grid, line_count: int, centre_bus: int | None) -> Area:
     branch_places = np.sort(bus_place.ravel()[branches.ends])
     is_exposed = ~branches.is_transformer & (grid.buses.base_kv[branches.from_bus] < EXTRA_HIGH_KV)
     exposed = np.flatnonzero(is_exposed & (branch_places[:, 0] != branch_places[:, 1]))
-    corridors, corridor_of = np.unique(branch_places[exposed], axis=0, return_inverse=True)
+    ends, circuit_line = np.unique(branch_places[exposed], axis=0, return_inverse=True)
+    return _Corridors(places_km, first_bus, ends, exposed, circuit_line)
+
+
+def choose_area(grid: Grid, line_count: int, centre_bus: int | None) -> Area:
+    """Take the lines whose farther end is nearest a bus, or nearest the grid's median place.
+
+    Raises:
+        ValueError: If the grid has too few lines.
+    """
+    places_km, first_bus, corridors, exposed, corridor_of = _corridors(grid)
     if len(corridors) < line_count:
         raise ValueError(
             f"area_lines is {line_count}, but {grid.name} has only {len(corridors)} corridors "
