@@ -9,43 +9,43 @@ from outage_support import TINY_SEARCH
 
 import gridward
 from gridward import GridwardError
+from gridward.agents import play
 from gridward.baselines import make_agent
-from gridward.baselines.outage.lookahead import Effort
-from gridward.baselines.outage.search_agents import Lookahead
-from gridward.envs import GridwardEnv, History
-from gridward.envs.registry import make_case
+from gridward.baselines.outage.search.greedy import allocate_scores, make_rule
+from gridward.baselines.outage.search.simulation import Future, Present, simulate
+from gridward.envs import GridwardEnv
+from gridward.envs.outage.search.belief import Belief
 
 
-def mean_cost_after_each(case, history, actions, rule, samples=800):
-    """Play the env itself from a history: each of some actions, and then the rule."""
-    dynamics = case.dynamics(samples)
-    costs = []
-    for action in actions:
-        dynamics.start_from(history, dynamics.all_rows, range(samples))
-        chosen = np.full(samples, action)
-        while not dynamics.done.all():
-            dynamics.step(np.flatnonzero(~dynamics.done), chosen[:, None])
-            chosen = rule.act_batch(dynamics.observe(), dynamics.mask)
-        costs.append(dynamics.cost.mean())
-    return np.array(costs)
-
-
-def test_the_rollouts_pick_the_action_that_the_env_itself_finds_best():
-    """The lines are independent here, so the rollouts lose nothing by keeping their chances."""
+def test_a_simulated_shift_costs_what_the_env_charges_the_rule():
+    """The lines are independent here, so the simulation loses nothing by keeping their chances."""
     independent = {"trip_chance_inside": 0.4, "trip_chance_outside": 0.4}
-    case = make_case("outage", "challenge", TINY_SEARCH | independent)
-    env = GridwardEnv(case)
-    rule = make_agent("rule", case.problem)
-    agent = Lookahead(case.problem, Effort(steps=100_000, candidates=4, trust_in_rule=0.0))
-    gains = []
-    for seed in range(4):
-        observation, info = env.reset(seed=seed)
-        actions = rule.propose(observation, info["action_mask"], 4).tolist()
-        costs = mean_cost_after_each(case, History([observation]), actions, rule)
-        chosen = actions.index(agent.act(observation, info["action_mask"]))
-        assert costs[chosen] < costs.min() + 0.05
-        gains.append(costs[0] - costs[chosen])
-    assert max(gains) > 0.06
+    env = GridwardEnv("outage", "challenge", **TINY_SEARCH | independent)
+    routes = env.problem.routes
+    rule = make_agent("rule", env.problem)
+    for seed in range(8):
+        env.reset(seed=seed)
+        episodes = env.dynamics.episodes
+        now = Present(
+            routes,
+            make_rule(routes),
+            Belief(*(array[0] for array in env.dynamics.beliefs)),
+            episodes.weight[0],
+            int(episodes.crews["substation"][0]),
+            np.float32(env.problem.shift_min),
+        )
+        future = Future(episodes.out[0], np.zeros_like(now.weight), allocate_scores(routes))
+        # The same priority on every line changes no choice, and must not change the cost.
+        cost, _ = simulate(now, np.full_like(now.weight, 4), future)
+        assert cost == pytest.approx(play(env, rule, seed).cost, abs=1e-4)
+
+
+def test_the_informed_planner_pays_only_for_the_outages_that_it_misses():
+    env = GridwardEnv("outage", "challenge", area_lines=32, storm_cells=1, shift_min=100)
+    episode = play(env, make_agent("informed", env.problem), seed=0, clairvoyant=True)
+    missed = env.dynamics.episodes.out[0] & (env.dynamics.seen["lines"]["patrolled"][0] == 0)
+    assert episode.cost == pytest.approx(env.dynamics.episodes.weight[0, missed].sum())
+    assert 0 < episode.cost != pytest.approx(env.dynamics.cost[0])
 
 
 def test_the_reference_beats_the_rule_and_knowing_the_outages_helps():

@@ -14,12 +14,12 @@ from gridward.baselines.outage.agents import (
     SparseExact,
     SubmitNothing,
 )
-from gridward.baselines.outage.search_agents import (
-    LONG_EFFORT,
+from gridward.baselines.outage.search.agents import (
     GreedySearch,
-    InformedLookahead,
-    Lookahead,
+    InformedPlanner,
+    Planner,
 )
+from gridward.baselines.outage.search.priorities import Tuning
 from gridward.envs.outage.problem import OutageProblem
 
 _SEARCH_SUMMARIES = {
@@ -66,6 +66,7 @@ _IDENTIFICATION = (
     ),
 )
 
+_LONG_SEARCH = Tuning(steps=320_000, pairs=160, change_size=0.5, district_km=2.5, step_size=0.45)
 _SEARCH = (
     Baseline(
         "greedy",
@@ -74,18 +75,16 @@ _SEARCH = (
         GreedySearch,
         stateless=True,
     ),
-    Baseline("lookahead", "reference", "Rollouts of greedy on the exact posterior", Lookahead),
+    Baseline("planner", "reference", "Tunes greedy's priorities on sampled outages", Planner),
     Baseline(
         "long-search",
         "optimiser",
-        "The same rollouts with 17 times the work",
-        partial(Lookahead, effort=LONG_EFFORT),
+        "The planner with about 16 times the work",
+        partial(Planner, tuning=_LONG_SEARCH),
         default=False,
         best=always,
     ),
-    Baseline(
-        "informed", "oracle", "The reference, told which lines have tripped", InformedLookahead
-    ),
+    Baseline("informed", "oracle", "The reference, told which lines have tripped", InformedPlanner),
 )
 
 

@@ -1,4 +1,4 @@
-"""The greedy rule of a search, and the quick simulation of a shift under it.
+"""The greedy rule of a search.
 
 An action's gain is the expected weight of the line that it patrols, or of the unknown lines whose
 relays it reads. The rule takes the action with the most gain for its effort.
@@ -52,18 +52,23 @@ def make_rule(routes: Routes) -> Rule:
     return Rule((1 / effort).astype(np.float32), needed_min)
 
 
-@jit()
-def new_scores(routes: Routes, is_unknown: np.ndarray, line_gain: np.ndarray) -> Scores:
-    """Sum the gains of the readings from those of the lines, which are chance times weight."""
-    line_count = len(line_gain)
+def allocate_scores(routes: Routes) -> Scores:
+    """Make room for the scores of one episode."""
     gain = np.zeros(len(routes.work_min), dtype=np.float32)
+    score = np.zeros_like(gain)
+    return Scores(np.zeros(len(routes.ends), dtype=bool), gain, score, score.view(np.int32))
+
+
+@jit(inline="always")
+def set_gains(routes: Routes, scores: Scores) -> None:
+    """Sum the gains of the readings from those of the lines, which are chance times weight."""
+    line_count = len(scores.is_unknown)
+    for action in range(line_count, len(scores.gain)):
+        scores.gain[action] = 0
     for line in range(line_count):
-        gain[line] = line_gain[line]
-        if is_unknown[line]:
-            for substation in routes.ends[line]:
-                gain[line_count + substation] += line_gain[line]
-    score = np.zeros(len(gain), dtype=np.float32)
-    return Scores(is_unknown.copy(), gain, score, score.view(np.int32))
+        unknown_gain = scores.gain[line] * scores.is_unknown[line]
+        for end in range(2):
+            scores.gain[line_count + routes.ends[line, end]] += unknown_gain
 
 
 @jit(inline="always")
@@ -81,45 +86,3 @@ def best_action(rule: Rule, scores: Scores, substation: int, minutes_left: np.fl
     for action in range(len(scores.score)):
         best = max(best, np.int32(scores.score_bits[action] & ~_ACTION_MASK | action))
     return np.int64(best) & _ACTION_MASK if best > _ACTION_MASK else -1
-
-
-@jit(inline="always")
-def play_on(
-    routes: Routes,
-    rule: Rule,
-    scores: Scores,
-    true_gain: np.ndarray,
-    substation: int,
-    minutes_left: np.float32,
-    action: int,
-) -> int:
-    """Take an action, and follow the rule to the end of the shift. Return the number of steps.
-
-    `scores` is changed in place. `true_gain` is each line's weight if it has tripped, and else 0.
-    What is seen of one line does not change the chances of the others here, which makes a step
-    several times as quick.
-    """
-    line_count = len(true_gain)
-    steps = 0
-    while action >= 0:
-        if action < line_count:
-            _reveal(routes, scores, true_gain, action)
-        else:
-            for position in range(routes.degree[action - line_count]):
-                line = int(np.int64(routes.lines_at[action - line_count, position]))
-                _reveal(routes, scores, true_gain, line)
-        scores.gain[action] = 0
-        minutes_left -= routes.minutes[substation, action]
-        substation = int(np.int64(routes.arrival[substation, action]))
-        action = best_action(rule, scores, substation, minutes_left)
-        steps += 1
-    return steps
-
-
-@jit(inline="always")
-def _reveal(routes: Routes, scores: Scores, true_gain: np.ndarray, line: int) -> None:
-    if scores.is_unknown[line]:
-        scores.is_unknown[line] = False
-        for end in range(2):
-            scores.gain[len(true_gain) + routes.ends[line, end]] -= scores.gain[line]
-        scores.gain[line] = true_gain[line]

@@ -1,26 +1,26 @@
-"""The agents of a search: the greedy rule, and rollouts of it with more or less work."""
+"""The agents of a search: the greedy rule, and a planner that tunes it."""
 
 import numpy as np
 
 from gridward.agents.batched import BatchAgent
-from gridward.baselines.outage.greedy_search import (
+from gridward.baselines.outage.search.greedy import (
     Rule,
+    Scores,
+    allocate_scores,
     best_action,
     make_rule,
-    new_scores,
+    set_gains,
 )
-from gridward.baselines.outage.lookahead import Effort, look_ahead, look_ahead_informed
+from gridward.baselines.outage.search.priorities import Tuning, make_changes, tune_priorities
+from gridward.baselines.outage.search.simulation import Future, Present, first_action
 from gridward.compiled import jit
 from gridward.envs import compiled_random
 from gridward.envs.actions import Mask, flat_mask
 from gridward.envs.observations import Observation
 from gridward.envs.outage.problem import OutageProblem
 from gridward.envs.outage.search.area import Routes
-from gridward.envs.outage.search.belief import new_belief, recall
+from gridward.envs.outage.search.belief import SETTLED, TRIPPED, new_belief, recall
 from gridward.envs.seeds import derive_seed, first_key
-
-REFERENCE_EFFORT = Effort(steps=20_000, candidates=6, trust_in_rule=2.0)
-LONG_EFFORT = Effort(steps=340_000, candidates=12, trust_in_rule=2.0)
 
 
 class GreedySearch(BatchAgent):
@@ -53,6 +53,7 @@ class GreedySearch(BatchAgent):
         scores = _score_batch(
             self._problem.routes,
             self._rule,
+            allocate_scores(self._problem.routes),
             lines["tripped"] + lines["in_service"] < 0.5,
             (lines["chance"] * lines["weight"]).astype(np.float32),
             seen["status"]["substation"].astype(np.int64),
@@ -61,57 +62,81 @@ class GreedySearch(BatchAgent):
         return np.where(masks, scores, -1)
 
 
-class Lookahead:
-    """Tries the rule's best actions on outages drawn from the posterior, and takes the cheapest."""
+class Planner:
+    """Tunes the rule's priorities on outages drawn from the posterior, and then follows the rule.
 
-    def __init__(self, problem: OutageProblem, effort: Effort = REFERENCE_EFFORT) -> None:
+    Args:
+        problem: The problem to play.
+        tuning: The search at each decision, whose limit counts simulated actions and not time.
+            The default is the reference's.
+    """
+
+    def __init__(self, problem: OutageProblem, tuning: Tuning | None = None) -> None:
         self._problem = problem
-        self._effort = effort
+        self._tuning = tuning or Tuning()
         self._rule = make_rule(problem.routes)
+        self._changes = make_changes(problem.area.middle_km, self._tuning)
         self._belief = new_belief(problem.chance_in_swath, problem.storm_cells)
         self.reset(0)
 
     def reset(self, seed: int) -> None:
+        self._log_priority = np.zeros(len(self._problem.area.ends))
         self._streams = np.zeros(1, compiled_random.STREAM)
         # The seed is hashed, or an env with the same seed would have drawn the truth from it.
         key = first_key(derive_seed("agent", seed, 0))
         compiled_random.start(self._streams[0], np.array(key, dtype=np.uint64))
 
     def act(self, observation: Observation, mask: Mask) -> int:
-        problem = self._problem
-        seen = problem.decode(observation)
-        recall(self._belief, problem.chance_in_swath, seen["lines"])
-        action = self._search(
-            seen["lines"]["weight"].astype(np.float32),
-            int(seen["status"]["substation"]),
-            np.float32(seen["status"]["minutes_left"]),
-        )
+        now = self._read(observation)
+        tuning = self._tuning
+        future = Future.allocate(now)
+        self._log_priority *= tuning.kept_share
+        tune_priorities(now, tuning, self._changes, self._log_priority, future, self._streams)
+        priority = np.exp(self._log_priority).astype(np.float32)
+        action = first_action(now, priority, future)
         return action if action >= 0 else int(flat_mask(mask).argmax())
 
-    def _search(self, weight: np.ndarray, substation: int, minutes_left: np.float32) -> int:
-        known = (self._problem.routes, self._rule, self._effort, self._belief)
-        return look_ahead(*known, weight, substation, minutes_left, self._streams)
+    def _read(self, observation: Observation) -> Present:
+        problem = self._problem
+        seen = problem.decode(observation)
+        self._recall(seen["lines"])
+        return Present(
+            routes=problem.routes,
+            rule=self._rule,
+            belief=self._belief,
+            weight=seen["lines"]["weight"].astype(np.float32),
+            substation=int(seen["status"]["substation"]),
+            minutes_left=np.float32(seen["status"]["minutes_left"]),
+        )
+
+    def _recall(self, lines: np.ndarray) -> None:
+        recall(self._belief, self._problem.chance_in_swath, lines)
 
 
-class InformedLookahead(Lookahead):
-    """The same search, whose rollouts all meet the true outages."""
+class InformedPlanner(Planner):
+    """The same planner, told which lines have tripped.
 
-    def __init__(self, problem: OutageProblem) -> None:
-        # Each action needs only one rollout, so the reference's time is enough for more of them.
-        super().__init__(problem, LONG_EFFORT)
+    The env charges an unknown line by its chance, which is fair only to an agent that does not know
+    better. So this one is scored by the weight that it really misses.
+    """
+
+    cost_metric = "missed_weight"
 
     def foresee(self, scenario: np.ndarray) -> None:
         self._out = scenario
 
-    def _search(self, weight: np.ndarray, substation: int, minutes_left: np.float32) -> int:
-        known = (self._problem.routes, self._rule, self._effort, self._belief)
-        return look_ahead_informed(*known, weight, substation, minutes_left, self._out)
+    def _recall(self, lines: np.ndarray) -> None:
+        super()._recall(lines)
+        is_to_find = self._out & (lines["patrolled"] < 0.5)
+        self._belief.state[:] = np.where(is_to_find, TRIPPED, SETTLED)
+        self._belief.chance[:] = is_to_find
 
 
 @jit(error_model="numpy")
 def _score_batch(
     routes: Routes,
     rule: Rule,
+    scores: Scores,
     is_unknown: np.ndarray,
     line_gain: np.ndarray,
     substation: np.ndarray,
@@ -120,7 +145,10 @@ def _score_batch(
     """Score every action of each episode."""
     result = np.empty((len(line_gain), len(routes.work_min)), dtype=np.float32)
     for row in range(len(line_gain)):
-        scores = new_scores(routes, is_unknown[row], line_gain[row])
+        for line in range(line_gain.shape[1]):
+            scores.is_unknown[line] = is_unknown[row, line]
+            scores.gain[line] = line_gain[row, line]
+        set_gains(routes, scores)
         best_action(rule, scores, substation[row], minutes_left[row])
         result[row] = scores.score
     return result
