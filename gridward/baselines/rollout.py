@@ -10,6 +10,7 @@ from gridward.agents.batched import BatchAgent
 from gridward.agents.protocol import Agent
 from gridward.agents.side_by_side import Choose, step_until_done
 from gridward.baselines.alternatives import alternatives
+from gridward.baselines.halving import successive_halving
 from gridward.envs.actions import Mask
 from gridward.envs.history import History, why_no_history
 from gridward.envs.observations import Observation
@@ -108,17 +109,15 @@ class Rollout:
 
     def _best_candidate(self, actions: np.ndarray) -> int:
         """The index of the action to take, by successive halving. The base's own is the first."""
-        rivals = np.arange(1, len(actions))
-        extra_cost = np.empty((len(rivals), 0))  # over the base's action, by rival and future
-        for _ in range(self._rounds):
-            costs = self._simulate(actions, np.append(0, rivals))
-            extra_cost = np.hstack([extra_cost, costs[1:] - costs[0]])
-            better_half = extra_cost.mean(axis=1).argsort(kind="stable")[: ceil(len(rivals) / 2)]
-            rivals = rivals[better_half]
-            extra_cost = extra_cost[better_half]
-        standard_error = extra_cost[0].std() / np.sqrt(extra_cost.shape[1])
-        is_clearly_better = extra_cost[0].mean() < -_STANDARD_ERRORS_TO_SWITCH * standard_error
-        return int(rivals[0]) if is_clearly_better else 0
+
+        def extra_costs(rivals: np.ndarray) -> np.ndarray:
+            costs = self._simulate(actions, np.append(0, 1 + rivals))
+            return costs[1:] - costs[0]
+
+        rival, extra_cost = successive_halving(len(actions) - 1, self._rounds, extra_costs)
+        standard_error = extra_cost.std() / np.sqrt(len(extra_cost))
+        is_clearly_better = extra_cost.mean() < -_STANDARD_ERRORS_TO_SWITCH * standard_error
+        return 1 + rival if is_clearly_better else 0
 
     def _simulate(self, actions: np.ndarray, tried: np.ndarray) -> np.ndarray:
         """Play new futures after each of `actions[tried]`, and give a row of costs for each."""

@@ -8,6 +8,7 @@ from math import ceil, isqrt, log2
 
 import numpy as np
 
+from gridward.baselines.halving import successive_halving
 from gridward.baselines.restoration.discovery.loss_model import LossModel, as_flags, as_set
 from gridward.baselines.restoration.discovery.rule import beliefs_from
 from gridward.baselines.restoration.discovery.simulation import (
@@ -160,17 +161,15 @@ class Lookahead:
         seen_jobs: np.ndarray,
     ) -> int:
         """Choose by successive halving. Of equal plans, the earlier wins."""
-        plans = np.arange(len(first_jobs))
-        rounds = ceil(log2(len(plans)))
-        total_mwh = np.zeros(len(plans))
-        for _ in range(rounds):
+        rounds = ceil(log2(len(first_jobs)))
+
+        def lost_mwh(plans: np.ndarray) -> np.ndarray:
             draws = ceil(self._effort * _SIMULATIONS / (rounds * len(plans)))
             work_h = self._draw_work_h(seen_jobs, draws)
-            total_mwh += simulate(situation, first_jobs[plans], priorities[plans], work_h).sum(1)
-            better_half = total_mwh.argsort(kind="stable")[: ceil(len(plans) / 2)]
-            plans = plans[better_half]
-            total_mwh = total_mwh[better_half]
-        return int(plans[0])
+            return simulate(situation, first_jobs[plans], priorities[plans], work_h)
+
+        best, _ = successive_halving(len(first_jobs), rounds, lost_mwh)
+        return best
 
 
 class InformedLookahead(Lookahead):
