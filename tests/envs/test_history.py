@@ -4,6 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
+from histories import random_history
 from scipy import stats
 
 from gridward import GridwardError
@@ -23,20 +24,6 @@ every_id = pytest.mark.parametrize("env_id", IDS)
 # An `unseen` preset has the posterior of its challenge, so the slower tests leave it out.
 every_challenge = pytest.mark.parametrize("env_id", [each for each in IDS if "Unseen" not in each])
 pytestmark = pytest.mark.usefixtures("bandit")
-
-
-def random_start(env, seed, steps):
-    """Take up to `steps` random actions, and stop short of the episode's end."""
-    env.action_space.seed(seed)
-    observation, info = env.reset(seed=seed)
-    history = History([observation])
-    for step in range(steps):
-        action = env.action_space.sample(mask=info["action_mask"])
-        observation, _, done, _, info = env.step(action)
-        if done:
-            return random_start(env, seed, step // 2)
-        history.add(action, observation)
-    return history
 
 
 def cost_to_come(dynamics, seed):
@@ -60,7 +47,7 @@ def cost_to_come(dynamics, seed):
 @pytest.mark.parametrize("steps", [0, 2, 7, 20])
 def test_an_env_starts_with_the_last_observation_and_mask(env_id, steps):
     env = gymnasium.make(env_id)
-    history = random_start(env, steps, steps)
+    history = random_history(env, steps, steps)
     observations, info = gymnasium.make_vec(env_id, 3).reset(seed=0, options={"history": history})
     for name, table in history.observations[-1].items():
         np.testing.assert_allclose(observations[name], [table] * 3, rtol=1e-3, atol=1e-4)
@@ -69,7 +56,7 @@ def test_an_env_starts_with_the_last_observation_and_mask(env_id, steps):
 
 @every_id
 def test_the_draws_follow_from_the_history_and_the_seed_alone(env_id):
-    history = random_start(gymnasium.make(env_id), 3, 4)
+    history = random_history(gymnasium.make(env_id), 3, 4)
     outcomes = []
     # The envs have been playing the true episode, another episode, or none.
     for earlier_seed in (3, 4, None):
@@ -111,7 +98,7 @@ def test_the_true_future_is_one_among_the_drawn_ones(env_id):
     random = np.random.default_rng(0)
     places = []
     for seed in range(60):
-        history = random_start(env, seed, seed % 12)
+        history = random_history(env, seed, seed % 12)
         envs.reset(seed=seed, options={"history": history})
         drawn = cost_to_come(envs.dynamics, seed)
         [true] = cost_to_come(env.dynamics, seed)
@@ -142,7 +129,7 @@ def test_the_seed_of_the_true_episode_does_not_bring_back_its_future():
 
 
 def test_some_envs_can_start_from_a_history_while_the_others_go_on():
-    history = random_start(gymnasium.make("gridward/Bandit-v0"), 0, 3)
+    history = random_history(gymnasium.make("gridward/Bandit-v0"), 0, 3)
     draws = []
     for _ in range(2):
         envs = gymnasium.make_vec("gridward/Bandit-v0", 3)

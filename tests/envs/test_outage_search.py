@@ -8,28 +8,16 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
+from histories import random_history
 from outage_support import TINY_SEARCH
 
 import gridward
 from gridward import GridwardError
 from gridward.agents.side_by_side import step_until_done
 from gridward.baselines import make_agent
-from gridward.envs import GridwardEnv, History
+from gridward.envs import GridwardEnv
 from gridward.envs.registry import make_case
 from gridward.grid import dc_flow
-
-
-def random_history(env, seed, steps):
-    env.action_space.seed(seed)
-    observation, info = env.reset(seed=seed)
-    history = History([observation])
-    for _ in range(steps):
-        action = env.action_space.sample(mask=info["action_mask"])
-        observation, _, done, _, info = env.step(action)
-        if done:
-            return random_history(env, seed, steps - 1)
-        history.add(action, observation)
-    return history
 
 
 def enumerated_posterior(problem, lines):
