@@ -13,8 +13,8 @@ from gridward import GridwardError, make_problem
 from gridward.envs.fleet.programme import dynamics as programme_dynamics
 from gridward.envs.fleet.programme import transition
 from gridward.envs.fleet.programme.columns import HARDEN, INSPECT, JOB_COUNT
-from gridward.envs.fleet.programme.losses import GridModel, lost_load_mw
-from gridward.envs.fleet.programme.model import SOUND, WORN, Model, programme_of
+from gridward.envs.fleet.programme.losses import lost_load_mw
+from gridward.envs.fleet.programme.model import SOUND, WORN, programme_of
 from gridward.envs.fleet.programme.uncongested import lost_if_uncongested_mw
 from gridward.grid import LoadDelivery
 from gridward.grid.solvers.laplacian import Pattern
@@ -162,7 +162,7 @@ def damaged_grids(seed, **parameters):
     outages[:, env.problem.branches] = draws < np.linspace(0, 0.6, 24)[:, None]
     delivery = LoadDelivery(grid)
     expected = [grid.load_mw - delivery.served_by_bus_mw(out).sum() for out in outages]
-    return GridModel(*Model(*programme.model).grid), point, outages, np.array(expected)
+    return programme.grid_model, point, outages, np.array(expected)
 
 
 @pytest.mark.parametrize(("seed", "grid"), [(0, "ieee57"), (1, "ieee57"), (2, "ieee118")])

@@ -15,8 +15,8 @@ from gridward.baselines.fleet.programme.loss_model import (
 from gridward.baselines.fleet.programme.planner import Planner, Run
 from gridward.baselines.fleet.programme.work_order import Situation
 from gridward.envs.fleet.problem import FleetProblem
-from gridward.envs.fleet.programme.losses import GridModel, lost_load_mw
-from gridward.envs.fleet.programme.model import HARDENED, Model, OperatingPoint, programme_of
+from gridward.envs.fleet.programme.losses import lost_load_mw
+from gridward.envs.fleet.programme.model import HARDENED, OperatingPoint, programme_of
 
 _RUNS = 22  # in the first round. They fall with the rounds that are left, and so do their steps.
 _STEPS = 3000
@@ -86,7 +86,7 @@ class _Check:
         random: np.random.Generator,
     ) -> None:
         programme = programme_of(problem)
-        self._grid = GridModel(*Model(*programme.model).grid)
+        self._grid = programme.grid_model
         self._point = point
         self._goal = goal
         self._situation = situation

@@ -79,7 +79,8 @@ class Programme:
             storm is as likely as the next, and the mildest comes first.
         mean_damage_chance: Its mean over the storms.
         life_storms: The expected storms after the programme, each discounted to its start.
-        model: A `Model`, as a plain tuple. It is valid only for as long as this object lives.
+        grid_model: The grid for `lost_load_mw`. It is valid only for as long as this object lives.
+        model: A `Model`, as a plain tuple, which holds `grid_model` too.
     """
 
     def __init__(self, problem: FleetProblem) -> None:
@@ -112,6 +113,13 @@ class Programme:
         self.life_storms = float(self._yearly_storms.mean() * life_discounts.sum())
 
         self._highs = Callback(self._serve_by_highs)
+        self.grid_model = GridModel(
+            pattern=tuple(analyse(self.grid)),
+            limits=tuple(limits_of(self.grid)),
+            capacity_mw=self.capacity_mw,
+            branches=problem.branches,
+            highs=self._highs.address,
+        )
         self.model = tuple(self._make_model())
 
     def __reduce__(self) -> tuple:
@@ -121,18 +129,11 @@ class Programme:
     def _make_model(self) -> Model:
         problem = self.problem
         weather = problem.weather
-        grid = GridModel(
-            pattern=tuple(analyse(self.grid)),
-            limits=tuple(limits_of(self.grid)),
-            capacity_mw=self.capacity_mw,
-            branches=problem.branches,
-            highs=self._highs.address,
-        )
         flow_per_injection = ptdf(self.grid)
         flow_per_generation = flow_per_injection @ self.capacity_mw / self.capacity_mw.sum()
         outlooks = np.concatenate([weather.after_forecast, weather.transition[:, None]], axis=1)
         return Model(
-            grid=tuple(grid),
+            grid=tuple(self.grid_model),
             branches=problem.branches,
             usual_load_mw=np.array(self.grid.buses.load_mw),
             load_spread=float(problem.load_spread),
