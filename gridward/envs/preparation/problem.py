@@ -8,26 +8,22 @@ from gymnasium import spaces
 from pydantic import Field, model_validator
 
 from gridward.envs.common.hurricane import (
-    CHALLENGE_BASICS,
-    CHALLENGE_ONLY,
     COMMERCIAL,
     INDUSTRIAL,
     MAX_HOURS,
     MAX_STORM_JOBS,
     THESIS_GRID,
     Crews,
-    HurricaneProblem,
     crews_per_job,
 )
-from gridward.envs.common.modes import refuse_all_but, refuse_unused
 from gridward.envs.observations import Table
 from gridward.envs.parameters import parameter
 from gridward.envs.preparation.advisories.columns import advisory_tables
+from gridward.envs.preparation.advisories.parameters import CHALLENGE, UNSEEN, AdvisoryParameters
 from gridward.envs.preparation.columns import booking_tables
 from gridward.envs.problem import Chance, Count
 from gridward.envs.topology import Topology, on_buses
 from gridward.grid.network import Grid
-from gridward.hazards.choice import GENERATED
 from gridward.hazards.forecast import MAX_LEAD_H
 
 WeibullScale = Annotated[float, Field(ge=0.1, le=MAX_HOURS)]
@@ -40,28 +36,6 @@ NEXT_JOB = 2 * len(BLOCK_HOURS)
 _STORM_TEAMS = 10  # Under a storm with a track, crews for this many lines at once can be booked.
 _STORM_HORIZON_H = 72
 _STORM_SCENARIOS = 24
-_ADVISORY_INTERVAL_H = 12
-_MAX_ADVISORY_TEAMS = 100
-_MAX_ADVISORY_STORMS = 1000
-_ADVISORIES_ONLY = (*CHALLENGE_ONLY, "staging_sites", "own_teams", "price_step")
-_USED_WITH_ADVISORIES = (
-    *CHALLENGE_BASICS,
-    *_ADVISORIES_ONLY,
-    *("advisories", "lead_h", "ensemble"),
-    *("horizon", "wages", "line_wage_extra", "start_hour", "premium"),  # These set a team's price.
-)
-_CHALLENGE = {
-    "grid": "houston",
-    "advisories": True,
-    "lead_h": 96,
-    "ensemble": 128,
-    "mean_lines_out": (0, 100),
-    "load_level": 1.15,
-    "voll": INDUSTRIAL,
-    "crews": 600,
-    "horizon": 48,
-    "premium": 2,
-}
 
 # Tables 4.1 to 4.3: the chance of damage, and the repair scale in hours. The lines are the
 # thesis's L91, L92, L100, L101 and L131 to L140.
@@ -82,7 +56,7 @@ THESIS_FORECAST = (
 # fmt: on
 
 
-class PreparationProblem(HurricaneProblem):
+class PreparationProblem(AdvisoryParameters):
     """Booking crews before a hurricane lands. The defaults are the thesis's case I.
 
     Example:
@@ -184,24 +158,6 @@ class PreparationProblem(HurricaneProblem):
         ge=1,
         le=1000,
     )
-    advisories: bool = parameter(
-        False,
-        "Whether a new forecast comes every 12 hours from `lead_h` on, as on `challenge`. Whole "
-        "teams are then booked for staging sites, and their number decides how much load is lost.",
-    )
-    staging_sites: Count = parameter(
-        5, "Under `advisories`, the places at which teams can wait.", unit="sites", ge=1, le=20
-    )
-    own_teams: Count = parameter(
-        2, "Under `advisories`, the teams that need no booking.", unit="teams", ge=1, le=100
-    )
-    price_step: float = parameter(
-        0.1,
-        "Under `advisories`, the share of an advisory's first price that each further team adds.",
-        unit="ratio",
-        ge=0,
-        le=10,
-    )
     sampled_scenarios: Count = parameter(
         3000, "The storms that the `stochastic` agent samples.", unit="scenarios", ge=1, le=5000
     )
@@ -237,8 +193,8 @@ class PreparationProblem(HurricaneProblem):
             "sampled_scenarios": 80,
             "kept_scenarios": 80,
         },
-        "challenge": _CHALLENGE | {"storm": "generated:training"},
-        "unseen": _CHALLENGE | {"storm": "generated:evaluation"},
+        "challenge": CHALLENGE,
+        "unseen": UNSEEN,
     }
 
     @classmethod
@@ -267,10 +223,7 @@ class PreparationProblem(HurricaneProblem):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.advisories:
-            self._check_advisories()
-        else:
-            refuse_unused(self, _ADVISORIES_ONLY, "counts only with advisories, which is not set")
+        self._check_advisories()
         if self.storm is not None:
             if self.forecast is not None:
                 raise ValueError("give forecast or storm, not both")
@@ -283,53 +236,6 @@ class PreparationProblem(HurricaneProblem):
             raise ValueError("peak_gust must be the least and then the most")
         _ = self.jobs  # Counting the jobs checks that the grid has the listed parts.
         return self
-
-    def _check_advisories(self) -> None:
-        self.check_scaled_storms("advisories")
-        refuse_all_but(self, _USED_WITH_ADVISORIES, "has no effect with advisories")
-        if self.storm == GENERATED:
-            raise ValueError(
-                "advisories needs one ensemble for all episodes, so name the parents of its "
-                "storms, as in generated:training"
-            )
-        if len(self.storms.listed) > _MAX_ADVISORY_STORMS:
-            raise ValueError(f"advisories allows up to {_MAX_ADVISORY_STORMS:,} storms")
-        if self.lead_h < _ADVISORY_INTERVAL_H:
-            raise ValueError(f"advisories needs a lead_h of at least {_ADVISORY_INTERVAL_H}")
-        if not self.own_teams < self.max_teams <= _MAX_ADVISORY_TEAMS:
-            raise ValueError(
-                "advisories needs crews for more teams than own_teams, and for at most "
-                f"{_MAX_ADVISORY_TEAMS}. A team is line_crews"
-            )
-        if not self.team_prices.all():
-            raise ValueError("advisories needs wages above 0")
-
-    @property
-    def can_start_from_history(self) -> bool:
-        """Episodes can under `advisories`."""
-        return self.advisories
-
-    @cached_property
-    def advisory_leads_h(self) -> np.ndarray:
-        """How long before the storm each advisory is issued. The last is 12 to 24 hours before."""
-        count = int(self.lead_h // _ADVISORY_INTERVAL_H)
-        return self.lead_h - _ADVISORY_INTERVAL_H * np.arange(count)
-
-    @property
-    def max_teams(self) -> int:
-        """The most teams that can wait for the storm under `advisories`, with the utility's own."""
-        return (self.crews or 0) // self.line_crews
-
-    @cached_property
-    def team_prices(self) -> np.ndarray:
-        """A team's price, as advisories by the teams that were booked on that advisory before.
-
-        The first price is the team's wages for `horizon` hours. It grows at a steady rate, and
-        would reach `premium` times as much when the storm comes.
-        """
-        wages = self.hourly_wages(np.array([self.first_line]), self.horizon).sum()
-        first_prices = wages * self.premium ** (1 - self.advisory_leads_h / self.lead_h)
-        return np.outer(first_prices, 1 + self.price_step * np.arange(self.max_teams))
 
     @cached_property
     def listed_forecast(self) -> tuple[tuple[str, float, float], ...] | None:

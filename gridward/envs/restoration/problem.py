@@ -1,7 +1,6 @@
 """The parameters and spaces of restoration. Hours count from 0 here, and from 1 in the thesis."""
 
 from functools import cached_property
-from math import ceil, sqrt
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -9,8 +8,6 @@ from gymnasium import spaces
 from pydantic import Field, field_validator, model_validator
 
 from gridward.envs.common.hurricane import (
-    CHALLENGE_BASICS,
-    CHALLENGE_ONLY,
     COMMERCIAL,
     CRITICAL,
     INDUSTRIAL,
@@ -18,15 +15,14 @@ from gridward.envs.common.hurricane import (
     MAX_STORM_JOBS,
     THESIS_GRID,
     Crews,
-    HurricaneProblem,
 )
-from gridward.envs.common.modes import refuse_all_but, refuse_unused
 from gridward.envs.observations import Table
 from gridward.envs.parameters import parameter
 from gridward.envs.problem import Count, pairs
 from gridward.envs.restoration.columns import Bounds, restoration_tables
 from gridward.envs.restoration.discovery.columns import discovery_tables
-from gridward.envs.topology import Topology, on_buses
+from gridward.envs.restoration.discovery.parameters import CHALLENGE, UNSEEN, DiscoveryParameters
+from gridward.envs.topology import Topology
 from gridward.grid.network import Grid
 
 Hours = Annotated[Count, Field(ge=1, le=MAX_HOURS)]
@@ -36,9 +32,6 @@ _STORM_TEAMS = 10  # A storm with a track gets crews for this many lines at once
 _STORM_HORIZON_H = 168
 _TYPICAL_STORM_JOB_H = 5  # This is the mean of the drive and the work under Ike.
 _LONG_STORM_JOB_H = 24
-_MAX_HIDDEN_JOBS = 63  # A set of jobs then fits in one signed 64-bit word.
-_MAX_MEAN_HIDDEN_JOBS = 54
-_ROOM_IN_SIGMAS = 2.5
 
 # Tables 3.1 to 3.3: each damaged part, and the hours that its repair takes. The lines are the
 # thesis's L1, L2, L10, L14 and L16.
@@ -51,29 +44,8 @@ THESIS_DAMAGE = (
 )
 # fmt: on
 
-_HIDDEN_DAMAGE_ONLY = (*CHALLENGE_ONLY, "teams_per_line", "patrol_kmh")
-_USED_WITH_HIDDEN_DAMAGE = (*CHALLENGE_BASICS, *_HIDDEN_DAMAGE_ONLY, "hidden_damage", "commitment")
-_CHALLENGE = {
-    "grid": "houston",
-    "hidden_damage": True,
-    "crews": 72,
-    "load_level": 1.15,
-    "commitment": "rule",
-}
-# These are the recorded hurricanes since 1900 that put out ten or more of the lines of `houston`.
-# They are split as the generator's parents are. Storms before 1950 have only ids.
-# fmt: off
-_CHALLENGE_STORMS = (
-    "AL011900", "AL021915", "AL021932", "AL021941", "AL021942", "AL011943", "AL051945", "AL031947",
-    "AL111949", "Carla 1961", "Nicholas 2021", "Beryl 2024",
-)
-_UNSEEN_STORMS = (
-    "AL041909", "AL011921", "AL051934", "AL031942", "Debra 1959", "Alicia 1983", "Ike 2008",
-)
-# fmt: on
 
-
-class RestorationProblem(HurricaneProblem):
+class RestorationProblem(DiscoveryParameters):
     """Assigning crews to hurricane damage, and committing units. The defaults are the thesis's.
 
     Action `j`, for `j` below `jobs`, starts job `j`. The other actions are `advance_by_rule`, and
@@ -117,25 +89,6 @@ class RestorationProblem(HurricaneProblem):
         "Who commits the units. With `agent`, the agent may switch them or leave any hour to the "
         "commitment rule. With `rule`, it only starts jobs.",
     )
-    hidden_damage: bool = parameter(
-        False,
-        "Whether a line's damage is unknown until a team arrives, as on `challenge`. Teams are "
-        "then sent one at a time, and the cost is the lost load alone.",
-    )
-    teams_per_line: Count = parameter(
-        3,
-        "Under `hidden_damage`, the most teams that can share the work on a heavily damaged line.",
-        unit="teams",
-        ge=1,
-        le=100,
-    )
-    patrol_kmh: float = parameter(
-        15.0,
-        "Under `hidden_damage`, the speed at which a team searches half of a line for its damage.",
-        unit="km/h",
-        ge=1,
-        le=1000,
-    )
     solver_seconds: float = parameter(
         300.0,
         "The time limit of the `milp` agents and `benders`.",
@@ -172,8 +125,8 @@ class RestorationProblem(HurricaneProblem):
             "commitment": "rule",
             "horizon": 168,
         },
-        "challenge": _CHALLENGE | {"storm": _CHALLENGE_STORMS},
-        "unseen": _CHALLENGE | {"storm": _UNSEEN_STORMS},
+        "challenge": CHALLENGE,
+        "unseen": UNSEEN,
     }
 
     _read_damage = field_validator("damage", mode="before")(pairs)
@@ -209,12 +162,7 @@ class RestorationProblem(HurricaneProblem):
         largest_job = max(self.bus_crews, self.line_crews)
         if self.crews < largest_job:
             raise ValueError(f"crews must be at least {largest_job}, which one repair takes")
-        if self.hidden_damage:
-            self._check_hidden_damage()
-        else:
-            refuse_unused(
-                self, _HIDDEN_DAMAGE_ONLY, "counts only with hidden_damage, which is not set"
-            )
+        self._check_hidden_damage(self.commitment, self.repair_spread)
         if self.storm is not None:
             if self.damage is not None:
                 raise ValueError("give damage or storm, not both")
@@ -230,24 +178,6 @@ class RestorationProblem(HurricaneProblem):
             )
         _ = self.jobs  # Counting the jobs checks that the grid has the listed parts.
         return self
-
-    def _check_hidden_damage(self) -> None:
-        self.check_scaled_storms("hidden_damage")
-        if self.commitment != "rule" or self.repair_spread:
-            raise ValueError("hidden_damage needs commitment to be rule, and repair_spread 0")
-        refuse_all_but(self, _USED_WITH_HIDDEN_DAMAGE, "has no effect with hidden_damage")
-        if max(self.mean_lines_out) > _MAX_MEAN_HIDDEN_JOBS:
-            raise ValueError(f"hidden_damage allows mean_lines_out up to {_MAX_MEAN_HIDDEN_JOBS}")
-
-    @property
-    def can_start_from_history(self) -> bool:
-        """Episodes can under `hidden_damage`."""
-        return self.hidden_damage
-
-    @cached_property
-    def patrol_h(self) -> np.ndarray:
-        """The time that a team takes to find the damage on each branch, under `hidden_damage`."""
-        return self.grid.branches.length_km / 2 / self.patrol_kmh
 
     @cached_property
     def listed_damage(self) -> dict[str, int] | None:
@@ -265,8 +195,7 @@ class RestorationProblem(HurricaneProblem):
     def jobs(self) -> int:
         """The number of damaged buses and lines. Under `storm`, it is the room for them."""
         if self.hidden_damage:
-            most = max(self.mean_lines_out)
-            return min(ceil(most + _ROOM_IN_SIGMAS * sqrt(most)), _MAX_HIDDEN_JOBS)
+            return self._room_for_hidden_jobs
         if self.storm is not None:
             return self.storms.room_for_lines(MAX_STORM_JOBS)
         if self.listed_damage:
@@ -373,11 +302,7 @@ class RestorationProblem(HurricaneProblem):
 
     def topology(self, seen: dict[str, np.ndarray]) -> Topology:
         if self.hidden_damage:
-            # An index of -1 takes the last row, which stands for no bus.
-            ends = np.vstack([self.grid.branches.ends, [-1, -1]])
-            job_ends = np.vstack([ends[seen["jobs"]["branch"].astype(int)], [-1, -1]])
-            team_ends = job_ends[seen["teams"]["job"].astype(int)]
-            return on_buses(self.grid, jobs=job_ends[:-1], teams=team_ends)
+            return self._hidden_damage_topology(seen)
         topology = super().topology(seen)
         if self.teams:
             topology.rows["teams"] = self.part_ends[seen["teams"]["place"].astype(int)]

@@ -96,6 +96,11 @@ class ProgrammeParameters(Problem):
         le=360,
     )
 
+    @property
+    def can_start_from_history(self) -> bool:
+        """Whether episodes can start from a history, as a programme's can."""
+        return self.programme
+
     def _check_programme(self, grid: Grid, crews: int) -> None:
         """Refuse a parameter that would have no effect, and what a programme cannot play."""
         if not self.programme:

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from gridward.envs.common.hurricane import HurricaneProblem
+from gridward.envs.common.scaled_hurricane import ScaledHurricaneProblem
 from gridward.envs.common.scaled_storms import MAX_WORK_H
 from gridward.envs.observations import Column, Table
 
 _MARGIN = 1.01  # A bound leaves this much room for rounding.
 
 
-def advisory_tables(problem: HurricaneProblem, sites: int, prices: np.ndarray) -> dict[str, Table]:
+def advisory_tables(
+    problem: ScaledHurricaneProblem, sites: int, prices: np.ndarray
+) -> dict[str, Table]:
     """A row for each staging site, and one row of status.
 
     Args:

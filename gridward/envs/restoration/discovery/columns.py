@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridward.envs.common.hurricane import HurricaneProblem
+from gridward.envs.common.scaled_hurricane import ScaledHurricaneProblem
 from gridward.envs.common.scaled_storms import MAX_MEAN_COUNT, MAX_WORK_H
 from gridward.envs.observations import Column, Table
 
@@ -11,7 +11,7 @@ _TYPICAL_SHARE_LOST = 0.01  # of the load
 
 
 def discovery_tables(
-    problem: HurricaneProblem, jobs: int, teams: int, longest_patrol_h: float
+    problem: ScaledHurricaneProblem, jobs: int, teams: int, longest_patrol_h: float
 ) -> dict[str, Table]:
     """A row for each damaged line and for each team, and one row of status."""
     reach_km = _MARGIN * float(np.hypot(*problem.part_positions_km.T).max()) + 1
