@@ -76,6 +76,8 @@ def test_an_episode_keeps_to_its_spaces_and_returns_its_cost(env_id, masked):
         total = sum(reward for _, reward, *_ in steps)
         assert total == pytest.approx(-final["cost"] / env.problem.cost_scale, rel=1e-12, abs=1e-12)
         assert np.isfinite([value for name, value in final.items() if "mask" not in name]).all()
+        if "unavoidable_cost" in final:  # A comparison takes it to be a part of the cost.
+            assert final["unavoidable_cost"] <= final["cost"] + 1e-6 * env.problem.cost_scale
         assert np.array_equal(env.action_masks(), flat(final["action_mask"]))
         with pytest.raises(gymnasium.error.ResetNeeded):
             env.step(actions[0])

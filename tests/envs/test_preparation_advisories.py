@@ -98,7 +98,7 @@ def test_teams_get_dearer_with_each_advisory_and_each_booking():
     assert info["action_mask"].tolist() == [0, 0, 0, 0, 0, 1]
     *_, info = env.step(WAIT)
     assert info["booked_cost"] == pytest.approx(15 * 100 * 10 * (1 + 1.1 + 2))
-    lost_cost = env.problem.voll * info["lost_mwh"] - info["unavoidable_cost"]
+    lost_cost = env.problem.voll * (info["lost_mwh"] - info["unavoidable_mwh"])
     assert info["cost"] == pytest.approx(info["booked_cost"] + lost_cost)
 
 

@@ -106,10 +106,9 @@ class AdvisoryDynamics(Dynamics[PreparationProblem]):
     def metrics(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """The teams that were booked and their cost, and what the storm then did."""
         episodes = self.episodes[rows]
-        names = ("booked_cost", "lost_mwh", "interruption_h", "damaged_lines")
+        names = ("booked_cost", "lost_mwh", "unavoidable_mwh", "interruption_h", "damaged_lines")
         return {name: episodes[name] for name in names} | {
             "booked_teams": self.site_teams[rows].sum(axis=1, dtype=float) - self.problem.own_teams,
-            "unavoidable_cost": self.problem.voll * episodes["unavoidable_mwh"],
         }
 
     def scenario(self, row: int) -> Aftermath:
