@@ -92,7 +92,7 @@ BASELINES = (
     Baseline(
         "long-search",
         "optimiser",
-        "Anneals many times and checks each plan under DC flow, in about 17 times as long",
+        "Anneals many times and checks each plan under DC flow, in about 20 times as long",
         LongSearch,
         _is_no_programme,
         default=False,
