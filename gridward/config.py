@@ -56,6 +56,11 @@ def read_config(path: PathLike) -> dict[str, Any]:
         raise GridwardError(f"Cannot read {path}: {' '.join(str(error).split())}") from error
     if not isinstance(document, dict):
         raise GridwardError(f"{path} must hold parameters by name, such as `crews: 2`.")
+    return as_parameters(path, document)
+
+
+def as_parameters(path: Path, document: dict[str, Any]) -> dict[str, Any]:
+    """A table of the file `path`, with its names spelt as in the code and its paths resolved."""
     parameters: dict[str, Any] = {}
     for key, value in document.items():
         name = header_name(key)

@@ -13,13 +13,14 @@ from gridward.errors import GridwardError
 
 PathLike = str | os.PathLike[str]
 
+OWNER_ONLY = 0o600  # The mode of a file that holds secrets.
 _RENAME_WAITS_SECONDS = (0.05, 0.1, 0.25, 0.5, 1.0)
 
 # A spreadsheet may run a cell as a formula if it starts with one of these.
 _FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes, *, private: bool = False) -> None:
     """Replace a file in one step, so that a reader finds either the old content or the new.
 
     The content goes to a temporary file beside it, which is flushed to disk and then renamed.
@@ -27,6 +28,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     Args:
         path: The file. Any folders that it needs are made.
         content: What to write. Text is written as UTF-8.
+        private: Whether only its owner may read it.
 
     Raises:
         GridwardError: If it cannot be written. The old file is then left as it was.
@@ -35,6 +37,8 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
+            if private:
+                temporary.touch(OWNER_ONLY)
             with temporary.open("wb") as stream:
                 stream.write(content.encode() if isinstance(content, str) else content)
                 stream.flush()

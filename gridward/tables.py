@@ -25,6 +25,10 @@ _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _HEADER_SEARCH_LINES = 100
 
 
+class MissingHeader(GridwardError):
+    """No row of a CSV file names all the columns that are needed."""
+
+
 class Header(NamedTuple):
     """The row of a CSV file that names its columns."""
 
@@ -130,6 +134,22 @@ class CsvTable:
         by_column = np.reshape(values, (-1, len(positions))).T
         return dict(zip(positions, by_column, strict=True))
 
+    def texts(self, column: str) -> dict[int, str]:
+        """Read one column as text.
+
+        Args:
+            column: Which of `names` to read.
+
+        Returns:
+            Each row's cell, by its line in the file.
+
+        Raises:
+            GridwardError: If two columns of that name differ.
+        """
+        self._check_duplicates_agree(column)
+        position = self.names.index(column)
+        return {row.line: row.fields[position] for row in self._rows}
+
     def _check_duplicates_agree(self, name: str) -> None:
         """Several columns may have one name, if they hold the same values."""
         positions = [position for position, other in enumerate(self.names) if other == name]
@@ -192,7 +212,7 @@ def find_header(
             best_match = max(best_match, set(required) & set(names), key=len)
     lacking = ", ".join(name for name in required if name not in best_match)
     hint = f" The nearest lacks {lacking}." if best_match else ""
-    raise GridwardError(f"{path} has no header row with the columns {', '.join(required)}.{hint}")
+    raise MissingHeader(f"{path} has no header row with the columns {', '.join(required)}.{hint}")
 
 
 def _rows_under_header(path: PathLike, lines: list[str], header: Header) -> list[_Row]:

@@ -77,9 +77,23 @@ class Actions:
 
     def require_inside(self, action: Any) -> None:
         """Raise what an env would raise on this action, if it is outside the space."""
-        as_row = self.as_rows([action], 1)
-        all_legal = np.ones((1, self.offsets[-1]), dtype=np.int8)
-        self.admit(np.arange(1), as_row, all_legal, as_row, np.zeros(1, dtype=np.int64))
+        self._require_in_range(self.as_rows([action], 1))
+
+    def checked_rows(self, actions: Any, count: int) -> np.ndarray:
+        """Like `as_rows`, but it also refuses an action that is outside the space, and names it."""
+        try:
+            rows = self.as_rows(actions, count)
+        except GridwardError:
+            for action in actions if isinstance(actions, list) else ():
+                self.require_inside(action)
+            raise
+        self._require_in_range(rows)
+        return rows
+
+    def _require_in_range(self, rows: np.ndarray) -> None:
+        count = len(rows)
+        all_legal = np.ones((count, self.offsets[-1]), dtype=np.int8)
+        self.admit(np.arange(count), rows, all_legal, rows, np.zeros(count, dtype=np.int64))
 
     def sampling_mask(self, flat: np.ndarray) -> Mask:
         """A copy of one flat mask, in the form that `space.sample(mask=)` takes."""
