@@ -4,7 +4,9 @@ import json
 import shutil
 from pathlib import Path
 
+import boards
 import minari
+import pandas
 import pins
 import pytest
 
@@ -12,8 +14,6 @@ import gridward
 from gridward.agents.view import make_view
 from gridward.envs.registry import TASKS, make_case
 from gridward.eval import Comparison, board
-from gridward.eval.board.standings import read_board
-from gridward.eval.board.store import open_board
 from gridward.train import Run, train
 
 
@@ -82,13 +82,29 @@ def test_what_was_stored_before_grids_kept_their_coordinates_goes_on(tmp_path, m
 
 def test_a_stored_board_keeps_its_scores_and_its_participants(stored):
     assert board.verify("board.db") == board.Audit(attempts=2, episodes=8, faults=[])
-    with open_board("board.db") as db:
-        entries = read_board(db, "gridward/Repair-Ranked-v0").entries
+    entries = boards.standings("board.db", "repair").values()
     expected = json.loads(Path("board.json").read_text())["entries"]
     for entry, before in zip(entries, expected, strict=True):
         assert before.items() <= entry.model_dump(mode="json").items()
+        assert (entry.legacy, entry.ranked) == (True, False)
     with pytest.raises(gridward.GridwardError, match="participant already"):
         board.issue_token("board.db", "Sample lab")
+
+
+def test_a_stored_contest_keeps_its_standings_and_its_records(tmp_path):
+    shutil.copytree(Path(__file__).with_name("samples") / "board-2", tmp_path, dirs_exist_ok=True)
+    db = tmp_path / "board.db"
+    assert board.verify(db).faults == []
+    assert board.verify_record(tmp_path / "record.json") == board.Audit(1, 40, [])
+    entries = [
+        entry.model_dump(mode="json") for entry in boards.standings(db, "maintenance").values()
+    ]
+    expected = json.loads((tmp_path / "board.json").read_text(encoding="utf-8"))["entries"]
+    for entry, before in zip(entries, expected, strict=True):
+        assert pins.differences(before, {key: entry[key] for key in before}) == []
+    board.export_standings(db, tmp_path / "now.csv")
+    tables = [pandas.read_csv(tmp_path / name) for name in ("now.csv", "standings.csv")]
+    pandas.testing.assert_frame_equal(*tables)
 
 
 def feature_sums(task):

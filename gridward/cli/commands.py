@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 import gridward
-from gridward.cli import board, headroom, options, printing, storm, train
+from gridward.cli import board, headroom, options, printing, storm, submit, train
 
 if TYPE_CHECKING:
     from gridward.eval import Comparison, Report
@@ -312,7 +312,8 @@ def results(
 
 
 app.add_typer(board.app, name="board")
-app.command()(board.submit)
+app.command()(submit.submit)
+app.command()(submit.choose)
 
 
 def _print_comparison_and_failures(comparison: "Comparison", out: Path | None, json: bool) -> None:

@@ -6,11 +6,19 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import numpy as np
 
+from gridward.agents import play
+from gridward.baselines import make_agent
+from gridward.envs import GridwardEnv
+from gridward.envs.seeds import derive_seed
 from gridward.eval import board
+from gridward.eval.board.boards import board_for
+from gridward.eval.board.standings import read_board
+from gridward.eval.board.store import open_board
 
 
 class Host:
@@ -55,8 +63,12 @@ class Host:
 
     def seeds(self, attempt):
         """The attempt's secret seeds, read straight from the database."""
-        [(stored,)] = self.sql("SELECT seeds FROM attempts WHERE id = ?", attempt)
-        return [int.from_bytes(stored[k : k + 16]) for k in range(0, len(stored), 16)]
+        [(secret, count)] = self.sql("SELECT seeds, episodes FROM attempts WHERE id = ?", attempt)
+        return [derive_seed("evaluation", int.from_bytes(secret), k) for k in range(count)]
+
+    def entries(self, name):
+        """A board's entries by name, from its JSON."""
+        return {entry["name"]: entry for entry in self.get(f"/api/boards/{name}").json()["entries"]}
 
 
 class JsonClient:
@@ -91,6 +103,28 @@ class JsonClient:
 def first_legal(turn):
     """The lowest legal action in each episode of a turn whose action space is discrete."""
     return np.reshape(turn["masks"]["data"], turn["masks"]["shape"]).argmax(axis=1).tolist()
+
+
+def local_cost(task, agent, seeds, **parameters):
+    """An agent's mean cost on `ranked`, played one episode at a time with no board."""
+    env = GridwardEnv(task, "ranked", **parameters)
+    made = make_agent(agent, env.problem)
+    return np.mean([play(env, made, seed).cost for seed in seeds])
+
+
+def standings(db, task):
+    """A board's entries by name, read straight from the database."""
+    with open_board(db) as opened:
+        return {entry.name: entry for entry in read_board(opened, board_for(opened, task)).entries}
+
+
+def contest_file(folder, tasks, **hours):
+    """Write a contest's file, whose dates are so many hours from now."""
+    now = datetime.now(UTC)
+    dates = [f"{key} = {(now + timedelta(hours=h)).isoformat()}" for key, h in hours.items()]
+    path = folder / "contest.toml"
+    path.write_text("\n".join(['title = "Spring <course>"', *dates, tasks]), encoding="utf-8")
+    return path
 
 
 def wait_for(condition, seconds=120):

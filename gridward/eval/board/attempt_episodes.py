@@ -4,55 +4,55 @@ They follow from the attempt's seeds and actions alone, so they can be rebuilt f
 after a restart, or replayed for an audit.
 """
 
-import sqlite3
-from functools import cache
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gridward.agents.play import play
-from gridward.agents.protocol import Agent
-from gridward.baselines.lookup import names_of
-from gridward.envs.single import GridwardEnv
+from gridward.envs.registry import Case
 from gridward.errors import GridwardError
-from gridward.eval.board.attempts import seeds_of
-from gridward.eval.board.rules import case_of
-from gridward.eval.board.store import STORED_FLOAT
+from gridward.eval.board.arrays import Shown
+from gridward.eval.board.rules import has_expected_cost
 
 
 class AttemptEpisodes:
-    """Runs an attempt's episodes side by side, each in one row of a batched `Dynamics`.
+    """Runs episodes side by side, each in one row of a batched `Dynamics`.
 
-    There are as many rows as the attempt's `batch`, or as it has episodes if those are fewer.
     When an episode ends, the next one that has not begun takes its row.
 
     Args:
-        attempt: The attempt's row, from `read_attempt`.
+        case: The problem that is played.
+        seeds: Each episode's seed.
+        batch: The most episodes that run side by side.
+        realised: Whether to charge realised costs even on a task that has expected ones.
 
     Attributes:
-        attempt_id: The attempt's id in the database.
-        env_id: The env that is played.
         seeds: Each episode's seed.
         dynamics: The batch of envs.
         active_rows: The rows of `dynamics` that await an action, in rising order.
         costs: Each episode's cost in the task's unit, or 0 until it has ended.
         turn: How many turns have been played.
+        decisions: How many actions those turns held.
         illegal_actions: How many masked actions were chosen in the episodes that have ended.
     """
 
-    def __init__(self, attempt: sqlite3.Row) -> None:
-        self.attempt_id = attempt["id"]
-        self.env_id = attempt["env_id"]
-        self.seeds = seeds_of(attempt)
-        batch = min(attempt["batch"], len(self.seeds))
-        self.dynamics = case_of(self.env_id).dynamics(batch)
-        self.dynamics.reset(self.seeds[:batch])
+    def __init__(
+        self, case: Case, seeds: Sequence[int], batch: int, realised: bool = False
+    ) -> None:
+        batch = min(batch, len(seeds))
+        self.seeds = seeds
+        self.dynamics = case.dynamics(batch)
+        self.dynamics.reset(seeds[:batch])
         self.active_rows = self.dynamics.all_rows
-        self.costs = np.zeros(len(self.seeds))
+        self.costs = np.zeros(len(seeds))
         self.turn = 0
+        self.decisions = 0
         self.illegal_actions = 0
+        self._charges_expected_cost = has_expected_cost(case) and not realised
         self._episodes_started = batch
         self._episode_in_row = self.active_rows.copy()
+        self._first_turn_in_row = np.zeros(batch, dtype=int)
+        self._bad_luck_in_row = np.zeros(batch)
 
     @property
     def active_episodes(self) -> list[int]:
@@ -66,6 +66,17 @@ class AttemptEpisodes:
     @property
     def all_done(self) -> bool:
         return len(self.active_rows) == 0
+
+    @property
+    def oldest_turn(self) -> int:
+        """The turn at which the oldest of the active episodes began."""
+        return int(self._first_turn_in_row[self.active_rows].min(initial=self.turn))
+
+    def shown(self) -> Shown:
+        """All that an agent may know of the active episodes."""
+        rows = self.active_rows
+        observations = {name: table[rows] for name, table in self.dynamics.observe().items()}
+        return Shown(self.active_episodes, observations, self.dynamics.mask[rows])
 
     def parse_actions(self, actions: list[Any]) -> np.ndarray:
         """Turn a client's actions into an array with a row for each active episode.
@@ -81,46 +92,35 @@ class AttemptEpisodes:
         for action in actions:
             values = action if isinstance(action, list) else [action]
             # The exact type is checked, because `isinstance` takes JSON's true for an integer.
-            if any(type(value) not in (int, float) for value in values):
+            if not set(map(type, values)) <= {int, float}:
                 raise space.outside(action)
-            space.require_inside(action)
-        return space.as_rows(actions, len(actions))
+        return space.checked_rows(actions, len(actions))
 
     def play_turn(self, actions: np.ndarray) -> None:
-        """Step every active episode, with one row of `actions` for each."""
+        """Step every active episode. `actions` has a row for each, or is those rows flattened."""
         # The dynamics take an action for every row, so the rows that are finished get a filler.
         batch_actions = self.dynamics.fallback.copy()
-        batch_actions[self.active_rows] = actions
-        self._step(batch_actions)
+        batch_actions[self.active_rows] = actions.reshape(batch_actions[self.active_rows].shape)
         self.turn += 1
-
-    def replay_stored_turns(self, db: sqlite3.Connection) -> None:
-        """Play the turns that the database holds and this object has not played yet."""
-        stored = db.execute(
-            "SELECT actions FROM turns WHERE attempt = ? AND turn >= ? ORDER BY turn",
-            (self.attempt_id, self.turn),
-        )
-        for (actions,) in stored.fetchall():
-            self.play_turn(np.frombuffer(actions, STORED_FLOAT).reshape(len(self.active_rows), -1))
+        self.decisions += len(self.active_rows)
+        self._step(batch_actions)
 
     def finish_with_fallback(self) -> None:
-        """Play all that is left of the attempt with the task's fallback actions."""
+        """Play all that is left with the task's fallback actions."""
         while not self.all_done:
             self._step(self.dynamics.fallback.copy())
-
-    def rule_costs(self) -> np.ndarray:
-        """Play the task's rule on the same episodes, and return its cost in each."""
-        env, rule = _env_and_rule(self.env_id)
-        return np.array([play(env, rule, seed).cost for seed in self.seeds])
 
     def _step(self, batch_actions: np.ndarray) -> None:
         """Step the active rows, record the episodes that end, and start new ones in their rows."""
         dynamics = self.dynamics
         dynamics.step(self.active_rows, batch_actions)
+        if self._charges_expected_cost:
+            self._bad_luck_in_row[self.active_rows] += dynamics.bad_luck[self.active_rows]
         ended_rows = self.active_rows[dynamics.done[self.active_rows]]
         if len(ended_rows) == 0:
             return
-        self.costs[self._episode_in_row[ended_rows]] = dynamics.cost[ended_rows]
+        costs = dynamics.cost[ended_rows] - self._bad_luck_in_row[ended_rows]
+        self.costs[self._episode_in_row[ended_rows]] = costs
         self.illegal_actions += int(dynamics.illegal[ended_rows].sum())
 
         next_episode = self._episodes_started
@@ -129,12 +129,7 @@ class AttemptEpisodes:
             reused_rows = ended_rows[: len(next_seeds)]
             dynamics.start(reused_rows, next_seeds)
             self._episode_in_row[reused_rows] = next_episode + np.arange(len(next_seeds))
+            self._first_turn_in_row[reused_rows] = self.turn
+            self._bad_luck_in_row[reused_rows] = 0.0
             self._episodes_started += len(next_seeds)
         self.active_rows = np.flatnonzero(~dynamics.done)
-
-
-@cache
-def _env_and_rule(env_id: str) -> tuple[GridwardEnv, Agent]:
-    """A single env and the task's rule, made once per process and used for every attempt."""
-    case = case_of(env_id)
-    return GridwardEnv(case), names_of(case.task, case.problem)["rule"].make(case.problem)

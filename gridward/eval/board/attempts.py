@@ -1,111 +1,73 @@
-"""The database's records of attempts: admission, ownership, activity, seeds and stored actions.
-
-No episode is played here.
-"""
+"""The database's records of attempts: ownership, activity, seeds and stored actions."""
 
 import sqlite3
 import time
+import zlib
+from collections.abc import Iterator
 
-from gridward._version import __version__
-from gridward.envs.seeds import secret_evaluation_seed
-from gridward.eval.board.protocol import Start
-from gridward.eval.board.rules import MAX_ATTEMPT_HOURS, Refusal, episodes_per_attempt, ranked_id
-from gridward.eval.board.store import SEED_BYTES, transaction
+import numpy as np
 
+from gridward.envs.seeds import derive_seed
+from gridward.eval.board.attempt_episodes import AttemptEpisodes
+from gridward.eval.board.boards import CONTEST_ROUNDS, board_of
+from gridward.eval.board.contest import stored_contest
+from gridward.eval.board.rules import BUILT_IN_PARTICIPANT, MAX_ATTEMPT_HOURS, Refusal
+from gridward.eval.board.store import SEED_BYTES, as_blob, from_blob
 
-def admit(db: sqlite3.Connection, participant: int, start: Start, episodes: int | None) -> int:
-    """Begin an attempt with fresh seeds, unless the same request has begun one already.
-
-    Args:
-        db: The board's database.
-        participant: The id of the participant who asks.
-        start: The request.
-        episodes: How many episodes the attempt has. None means the task's own number.
-
-    Returns:
-        The attempt's id.
-
-    Raises:
-        Refusal: If the task has no board, the entry is of another kind, or the quota is spent.
-    """
-    env_id = ranked_id(start.task, start.preset)
-    now = time.time()
-    with transaction(db):
-        entry = _find_or_create_entry(db, env_id, participant, start)
-        repeated = db.execute(
-            "SELECT id FROM attempts WHERE entry = ? AND request_id = ?", (entry, start.request_id)
-        ).fetchone()
-        if repeated:
-            return int(repeated["id"])
-        _require_quota_left(db, env_id, participant, start.task)
-        count = episodes or episodes_per_attempt(start.task, start.preset)
-        seeds = b"".join(secret_evaluation_seed().to_bytes(SEED_BYTES) for _ in range(count))
-        attempt = db.execute(
-            "INSERT INTO attempts (entry, request_id, state, batch, encoding, version, started_at, "
-            "seeds) VALUES (?, ?, 'live', ?, ?, ?, ?, ?)",
-            (entry, start.request_id, start.batch, start.encoding, __version__, now, seeds),
-        ).lastrowid
-        db.execute("INSERT INTO activity (attempt, touched_at) VALUES (?, ?)", (attempt, now))
-    return int(attempt or 0)
-
-
-def _find_or_create_entry(
-    db: sqlite3.Connection, env_id: str, participant: int, start: Start
-) -> int:
-    """The id of the entry that the request names. An entry's kind cannot change."""
-    key = (env_id, participant, start.name)
-    db.execute(
-        "INSERT OR IGNORE INTO entries (env_id, participant, name, kind) VALUES (?, ?, ?, ?)",
-        (*key, start.kind),
-    )
-    entry, kind = db.execute(
-        "SELECT id, kind FROM entries WHERE env_id = ? AND participant = ? AND name = ?", key
-    ).fetchone()
-    if kind != start.kind:
-        raise Refusal(
-            409,
-            f"Your entry {start.name} is of kind {kind}, not {start.kind}. An entry pools its "
-            "attempts, so give another agent another name.",
-        )
-    return int(entry)
-
-
-def _require_quota_left(db: sqlite3.Connection, env_id: str, participant: int, task: str) -> None:
-    """Refuse a participant whose attempts on this board, over all entries, fill their quota."""
-    (quota,) = db.execute("SELECT quota FROM participants WHERE id = ?", (participant,)).fetchone()
-    (used,) = db.execute(
-        "SELECT count(*) FROM attempts a JOIN entries e ON e.id = a.entry "
-        "WHERE e.env_id = ? AND e.participant = ?",
-        (env_id, participant),
-    ).fetchone()
-    if used >= quota:
-        raise Refusal(
-            429, f"Your quota on {task} is spent: {used} of {quota} attempts. Ask the host."
-        )
+_MAX_ATTEMPT_SECONDS = 3600 * MAX_ATTEMPT_HOURS
 
 
 def read_attempt(db: sqlite3.Connection, attempt: int) -> sqlite3.Row:
-    """The attempt's row, with its entry's `env_id`, `participant` and `name`."""
+    """The attempt's row, with its entry's `env_id`, `round` and `name`, and `built_in`."""
     return db.execute(
-        "SELECT a.*, e.env_id, e.participant, e.name FROM attempts a "
-        "JOIN entries e ON e.id = a.entry WHERE a.id = ?",
-        (attempt,),
+        "SELECT a.*, e.env_id, e.round, e.name, p.name = ? AS built_in FROM attempts a "
+        "JOIN entries e ON e.id = a.entry JOIN participants p ON p.id = e.participant "
+        "WHERE a.id = ?",
+        (BUILT_IN_PARTICIPANT, attempt),
     ).fetchone()
 
 
 def seeds_of(attempt: sqlite3.Row) -> list[int]:
     """The seed of each of the attempt's episodes, in order."""
     stored = attempt["seeds"]
-    starts = range(0, len(stored), SEED_BYTES)
-    return [int.from_bytes(stored[start : start + SEED_BYTES]) for start in starts]
+    if attempt["round"] == "legacy":
+        starts = range(0, len(stored), SEED_BYTES)
+        return [int.from_bytes(stored[start : start + SEED_BYTES]) for start in starts]
+    secret = int.from_bytes(stored)
+    return [derive_seed("evaluation", secret, index) for index in range(attempt["episodes"])]
 
 
-def stored_actions(db: sqlite3.Connection, attempt: int, turn: int) -> bytes | None:
-    """The blob of the actions that answered a turn, or None if it has not been played."""
+def new_episodes(db: sqlite3.Connection, attempt: sqlite3.Row) -> AttemptEpisodes:
+    """The attempt's episodes as they were before its first turn."""
+    case = board_of(db, attempt).case
+    is_legacy = attempt["round"] == "legacy"
+    return AttemptEpisodes(case, seeds_of(attempt), attempt["batch"], realised=is_legacy)
+
+
+def store_turn(
+    db: sqlite3.Connection, attempt: int, turn: int, actions: np.ndarray, seconds: float | None
+) -> None:
+    """Record the rows of actions that answered a turn, and how long the client took."""
+    db.execute(
+        "INSERT INTO turns (attempt, turn, decisions, seconds, actions) VALUES (?, ?, ?, ?, ?)",
+        (attempt, turn, len(actions), seconds, zlib.compress(as_blob(actions))),
+    )
+
+
+def stored_actions(db: sqlite3.Connection, attempt: int, turn: int) -> np.ndarray | None:
+    """The actions that answered a turn, in one flat array, or None if it has not been played."""
     row = db.execute(
         "SELECT actions FROM turns WHERE attempt = ? AND turn = ?", (attempt, turn)
     ).fetchone()
-    return None if row is None else row["actions"]
+    return None if row is None else from_blob(zlib.decompress(row["actions"]))
+
+
+def stored_turns(db: sqlite3.Connection, attempt: int, first: int = 0) -> Iterator[np.ndarray]:
+    """The actions of each stored turn, from `first` on."""
+    turn = first
+    while (actions := stored_actions(db, attempt, turn)) is not None:
+        yield actions
+        turn += 1
 
 
 def require_owner(db: sqlite3.Connection, participant: int, attempt: int) -> None:
@@ -123,18 +85,32 @@ def require_owner(db: sqlite3.Connection, participant: int, attempt: int) -> Non
 def touch(db: sqlite3.Connection, attempt: int) -> None:
     """Note that the client was heard from just now, which puts off the attempt's expiry.
 
-    The time is kept in the table `activity`, which has a row for each live attempt. Updating the
-    attempt's own row would be slower, because that holds all its seeds.
+    The time is kept in the table `activity`, which has a row for each live attempt.
     """
     db.execute("UPDATE activity SET touched_at = ? WHERE attempt = ?", (time.time(), attempt))
 
 
+def is_out_of_time(db: sqlite3.Connection, attempt: sqlite3.Row, timestamp: float) -> bool:
+    """Whether the attempt began too long ago, or its contest has closed. Baselines play on."""
+    if timestamp > attempt["started_at"] + _MAX_ATTEMPT_SECONDS:
+        return True
+    if attempt["round"] not in CONTEST_ROUNDS or attempt["built_in"]:
+        return False
+    contest = stored_contest(db)
+    return contest is not None and contest.phase(timestamp) == "closed"
+
+
+def can_resume(db: sqlite3.Connection, attempt: sqlite3.Row) -> bool:
+    """Whether the attempt is live, or has only expired, and still has time to go on."""
+    is_unfinished = attempt["state"] != "finished" and attempt["resumable"]
+    return is_unfinished and not is_out_of_time(db, attempt, time.time())
+
+
 def overdue(db: sqlite3.Connection, idle_seconds: float) -> list[int]:
-    """The ids of the live attempts that have been idle too long, or began too long ago."""
+    """The ids of the live attempts that have been idle too long, or are out of time."""
     now = time.time()
-    rows = db.execute(
-        "SELECT attempt FROM activity JOIN attempts ON id = attempt "
-        "WHERE touched_at < ? OR started_at < ?",
-        (now - idle_seconds, now - 3600 * MAX_ATTEMPT_HOURS),
-    )
-    return [attempt for (attempt,) in rows]
+    return [
+        attempt
+        for attempt, touched_at in db.execute("SELECT attempt, touched_at FROM activity").fetchall()
+        if touched_at < now - idle_seconds or is_out_of_time(db, read_attempt(db, attempt), now)
+    ]

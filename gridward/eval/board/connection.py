@@ -4,19 +4,22 @@ Repeating is safe, because the board applies a request only once however often i
 """
 
 import time
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import httpx
 from pydantic import BaseModel, ValidationError
 
-from gridward.errors import GridwardError
+from gridward.errors import GridwardError, require_extra
 from gridward.eval.board.rules import Refusal
 
+if TYPE_CHECKING:
+    import httpx
+
 Answer = TypeVar("Answer", bound=BaseModel)
+FIRST_CONTACT_SECONDS = 3.0  # A mistyped URL should fail quickly, and not after long patience.
 _TRANSIENT_STATUSES = (502, 503, 504)  # The board, or a proxy before it, is down for now.
 _LOOPBACK = ("all://localhost", "all://127.0.0.1", "all://[::1]")
 _CONNECT_TIMEOUT_SECONDS = 10
-_TIMEOUT_SECONDS = 900  # An attempt's last move waits while the server plays the rule.
+_TIMEOUT_SECONDS = 900  # An attempt's last move waits while the server plays the controls.
 _FIRST_PAUSE_SECONDS = 0.1
 _LONGEST_PAUSE_SECONDS = 2.0
 
@@ -31,6 +34,10 @@ class Connection:
     """
 
     def __init__(self, url: str, token: str) -> None:
+        require_extra("board", "httpx")
+        import httpx
+
+        token = token.strip()
         try:
             address = httpx.URL(url)
         except httpx.InvalidURL:
@@ -59,8 +66,10 @@ class Connection:
         """Send `body` as JSON to `path`, which is relative to the board's URL."""
         return self._parse(model, self._send("POST", path, body, patience))
 
-    def _send(self, method: str, path: str, body: Any, patience: float) -> httpx.Response:
+    def _send(self, method: str, path: str, body: Any, patience: float) -> "httpx.Response":
         """Repeat a request until it gets a lasting answer, which may be a refusal."""
+        import httpx
+
         deadline = None
         pause = _FIRST_PAUSE_SECONDS
         while True:
@@ -78,7 +87,7 @@ class Connection:
             time.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
 
-    def _parse(self, model: type[Answer], response: httpx.Response) -> Answer:
+    def _parse(self, model: type[Answer], response: "httpx.Response") -> Answer:
         if not response.is_success:
             status = response.status_code
             raise Refusal(status, f"The board answered {status}: {_detail(response)}")
@@ -88,7 +97,7 @@ class Connection:
             raise GridwardError(f"{self._url} does not answer as a Gridward board.") from None
 
 
-def _detail(response: httpx.Response) -> str:
+def _detail(response: "httpx.Response") -> str:
     """The board's explanation of an error, or the status's standard phrase if there is none."""
     try:
         return str(response.json()["detail"])

@@ -1,29 +1,33 @@
 """`serve`, and `seed_baselines`, which plays the built-in agents against a server of its own."""
 
 import socket
+import sqlite3
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any
 
 from gridward.agents.protocol import INFORMED
-from gridward.baselines.lookup import default_agents, find_agent
+from gridward.baselines.lookup import default_agents, find_agent, names_of
+from gridward.envs.registry import get_task
 from gridward.errors import GridwardError, require_extra, require_range, unknown
-from gridward.eval.board.client import submit
-from gridward.eval.board.participants import BUILT_IN_PARTICIPANT, MAX_QUOTA, store_new_token
+from gridward.eval.board.boards import BoardSpec, board_for
+from gridward.eval.board.client import submit, submit_final
+from gridward.eval.board.contest import stored_contest
+from gridward.eval.board.contest_file import set_contest
+from gridward.eval.board.participants import store_new_token
 from gridward.eval.board.protocol import Standing
+from gridward.eval.board.results import read_attempts
 from gridward.eval.board.rules import (
+    BUILT_IN_PARTICIPANT,
     IDLE_MINUTES,
     MAX_ATTEMPT_HOURS,
     MAX_EPISODES,
-    REFERENCE_SCORES,
-    BoardPreset,
-    case_of,
-    presets_with_boards,
-    ranked_id,
+    MAX_QUOTA,
+    TERMS,
 )
-from gridward.eval.board.standings import read_board
+from gridward.eval.board.standings import SHOWN_ALIASES
 from gridward.eval.board.store import open_board
 from gridward.files import PathLike
 
@@ -37,6 +41,7 @@ _KEEP_ALIVE_SECONDS = 75  # How long an idle HTTP connection stays open.
 def serve(
     db: PathLike,
     *,
+    contest: PathLike | None = None,
     host: str = "127.0.0.1",
     port: int = 8000,
     episodes: int | None = None,
@@ -48,19 +53,21 @@ def serve(
 
     Args:
         db: The board's SQLite file.
+        contest: A contest's TOML file, for `set_contest`. The database remembers its contest, so
+            None goes on with that, and serves open boards only if it has none.
         host: The address to listen on. The default is reachable from this machine only. Tokens
             travel in a header, so put a public board behind a proxy with TLS.
         port: The port to listen on. 0 takes any free port.
         episodes: How many episodes every attempt has, from 2 to 20,000. None means each task's
             own number.
-        idle_minutes: After this long without a request, an attempt is finished with fallback
-            actions.
+        idle_minutes: After this long without a request, an attempt counts as if fallback actions
+            had finished it, until it is resumed.
         workers: How many processes run the attempts' episodes.
         on_ready: Called with the board's URL, once the port is open.
 
     Raises:
-        GridwardError: If an argument is out of range, the port cannot be opened, or `db` exists
-            and is not a board.
+        GridwardError: If an argument is out of range, the port cannot be opened, the contest is
+            not valid, or `db` exists and is not a board.
         ImportError: If the `board` extra is not installed.
     """
     require_range("port", port, 0, 65535)
@@ -69,6 +76,8 @@ def serve(
     if not 0 < idle_minutes <= max_minutes:
         raise GridwardError(f"idle_minutes must be above 0 and at most {max_minutes:,.0f}.")
     with _listening(host, port) as (listener, url):
+        if contest is not None:
+            set_contest(db, contest)
         server = _make_server(db, episodes, idle_seconds=60 * idle_minutes, workers=workers)
         if on_ready:
             on_ready(url)
@@ -79,7 +88,8 @@ def seed_baselines(
     db: PathLike,
     task: str | None = None,
     *,
-    preset: str = "ranked",
+    preset: str | None = None,
+    final: bool = False,
     agents: Sequence[str] | None = None,
     episodes: int | None = None,
     progress: bool = False,
@@ -87,72 +97,101 @@ def seed_baselines(
     """Enter built-in agents on a board, under the participant "gridward".
 
     They play over HTTP like anyone's agents, against a temporary server on loopback. The board
-    may be served meanwhile.
+    may be served meanwhile, and a contest's dates do not bind them.
 
     Args:
         db: The board's SQLite file, which is created if need be.
         task: The task to enter them on. None means every task that has a board for the preset.
-        preset: `ranked` or `challenge`.
-        agents: The names of the agents, each of which plays one attempt. None means the default
-            agents of `compare` that are not on the board yet, without bounds and oracles.
+        preset: `ranked` or `challenge`. None means the contest's, or else `ranked`.
+        final: Whether to enter them in the contest's final round.
+        agents: The names of the agents, each of which plays one attempt. None means those that
+            are not on the board yet, of `reference`, `best-rule`, `best-optimiser` and the default
+            agents of `compare`, without bounds and oracles.
         episodes: How many episodes each attempt has. None means each task's own number.
         progress: Whether to show progress bars on standard error.
 
     Returns:
-        For each attempt that was played, the task's name and the entry as it then stood.
+        For each attempt that was played, the task's name and the entry as it then stood. A final
+        round gives none, as its scores are hidden.
 
     Raises:
         GridwardError: If a task or an agent is unknown, an agent cannot be ranked or fails, or
             `db` exists and is not a board.
         ImportError: If the `board` extra is not installed.
     """
-    candidates = _baselines_to_enter(task, preset, agents)
-    # Expiring attempts is left to the board's real server, whose idle limit may differ.
-    server = _make_server(db, episodes, idle_seconds=60 * IDLE_MINUTES, workers=1, expire=False)
+    if final and episodes is not None:
+        raise GridwardError("All entries in a final round play the same episodes: omit episodes.")
+    if task is not None:
+        get_task(task)  # A misspelt task must not leave a new database behind.
     entered = []
-    with open_board(db) as database, _listening("127.0.0.1", 0) as (listener, url):
+    with _own_server(db, episodes) as url, open_board(db) as database:
+        candidates = [
+            (board, name)
+            for board in _boards_to_seed(database, task, preset, final)
+            for name in _baselines_to_enter(database, board, agents)
+        ]
         token = store_new_token(database, BUILT_IN_PARTICIPANT, MAX_QUOTA)
-        thread = threading.Thread(target=server.run, args=([listener],))
-        thread.start()
-        try:
-            for task_name, agent in candidates:
-                entries = read_board(database, ranked_id(task_name, preset)).entries
-                is_entered = any(entry.built_in and entry.name == agent for entry in entries)
-                if agents is not None or not is_entered:
-                    standing = submit(
-                        task_name,
-                        preset=preset,
-                        agent=agent,
-                        name=agent,
-                        url=url,
-                        token=token,
-                        progress=progress,
-                    )
-                    entered.append((task_name, standing))
-        finally:
-            server.should_exit = True
-            thread.join()
+        client: dict[str, Any] = {"url": url, "token": token, "progress": progress}
+        for board, name in candidates:
+            if final:
+                submit_final(board.task, agent=name, name=name, **client)
+            else:
+                standing = submit(board.task, preset=board.preset, agent=name, name=name, **client)
+                entered.append((board.task, standing))
     return entered
 
 
+def _boards_to_seed(
+    db: sqlite3.Connection, task: str | None, preset: str | None, final: bool
+) -> list[BoardSpec]:
+    if task is not None:
+        tasks = [task]
+    elif contest := stored_contest(db):
+        tasks = [name for name, terms in contest.tasks.items() if preset in (None, terms.preset)]
+    elif preset in (None, *TERMS):
+        tasks = list(TERMS[preset or "ranked"])
+    else:
+        raise unknown("board preset", preset, TERMS)
+    return [board_for(db, name, preset, final) for name in tasks]
+
+
 def _baselines_to_enter(
-    task: str | None, preset: str, agents: Sequence[str] | None
-) -> list[tuple[str, str]]:
-    """Pairs of a task's name and an agent's own name, with any alias resolved."""
-    pairs = []
-    if preset not in get_args(BoardPreset):
-        raise unknown("board preset", preset, get_args(BoardPreset))
-    with_board = [name for name in REFERENCE_SCORES if preset in presets_with_boards(name)]
-    task_names = with_board if task is None else [task]
-    for task_name in task_names:
-        case = case_of(ranked_id(task_name, preset))
-        sources = default_agents(case) if agents is None else agents
-        for source in sources:
-            baseline = find_agent(case.task, case.problem, source)
-            # A bound that was asked for by name is kept, so that `submit` says why it is refused.
-            if agents is not None or baseline.kind not in INFORMED:
-                pairs.append((task_name, baseline.name))
-    return pairs
+    db: sqlite3.Connection, board: BoardSpec, agents: Sequence[str] | None
+) -> list[str]:
+    """The agents' own names, with any alias resolved."""
+    case = board.case
+    if agents is not None:
+        # A bound that was asked for by name is kept, so that `submit` says why it is refused.
+        return [find_agent(case.task, case.problem, source).name for source in agents]
+    named = names_of(case.task, case.problem)
+    wanted = [named[name] for name in (*default_agents(case), *SHOWN_ALIASES) if name in named]
+    finished = read_attempts(
+        db,
+        "env_id = ? AND round = ? AND p.name = ? AND state = 'finished'",
+        *(board.env_id, board.round, BUILT_IN_PARTICIPANT),
+    )
+    names = [
+        baseline.name
+        for baseline in wanted
+        if baseline.kind not in INFORMED and not baseline.obstacle(case.problem)
+        if all(attempt["name"] != baseline.name for attempt in finished)
+    ]
+    return list(dict.fromkeys(names))
+
+
+@contextmanager
+def _own_server(db: PathLike, episodes: int | None) -> Iterator[str]:
+    """Serve the board on loopback from a thread, and give its URL."""
+    # Expiring attempts is left to the board's real server, whose idle limit may differ.
+    server = _make_server(db, episodes, idle_seconds=60 * IDLE_MINUTES, workers=1, expire=False)
+    with _listening("127.0.0.1", 0) as (listener, url):
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        try:
+            yield url
+        finally:
+            server.should_exit = True
+            thread.join()
 
 
 def _make_server(
@@ -162,7 +201,7 @@ def _make_server(
     require_extra("board", "fastapi", "uvicorn")
     import uvicorn
 
-    from gridward.eval.board.server import make_app
+    from gridward.eval.board.app import make_app
 
     if episodes is not None:
         require_range("episodes", episodes, 2, MAX_EPISODES)

@@ -1,18 +1,18 @@
-"""The messages between client and server, and the encoding of arrays in them.
+"""The messages between client and server.
 
-The OpenAPI document is made from these models, so users read their docstrings and descriptions.
+The OpenAPI document is made from these models, so users read their docstrings and descriptions. A
+field that the first release lacked has a default, so that its servers are still understood.
 """
 
-import base64
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from gridward.eval.board.rules import MAX_BATCH, MAX_NAME_LENGTH, BoardPreset, check_name
+from gridward.eval.board.names import check_name
+from gridward.eval.board.rules import MAX_BATCH, MAX_NAME_LENGTH
 
 BOARD_FORMAT = 1
-Encoding = Literal["json", "base64"]
+Encoding = Literal["json", "base64", "packed"]
 State = Literal["live", "finished", "abandoned"]
 RankedKind = Literal[
     "random", "rule", "heuristic", "optimiser", "reference", "learned", "imitation", "custom"
@@ -26,14 +26,25 @@ class _Request(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class Start(_Request):
-    """A request to begin an attempt."""
+class EntryName(_Request):
+    """One of your entries, by its board and its name."""
 
     task: str = Field(max_length=MAX_NAME_LENGTH, examples=["repair"])
-    preset: BoardPreset = Field("ranked", description="Each preset has a board of its own.")
+    preset: str | None = Field(
+        None, max_length=MAX_NAME_LENGTH, description="Null is the contest's, or else `ranked`."
+    )
     name: Annotated[str, AfterValidator(check_name)] = Field(
         description=f"The entry: 1 to {MAX_NAME_LENGTH} printable characters. "
         "It pools all its attempts."
+    )
+
+
+class Start(EntryName):
+    """A request to begin an attempt."""
+
+    final: bool = Field(False, description="Whether this is your one attempt at the final round.")
+    resume: bool = Field(
+        False, description="Whether to go on with the entry's unfinished attempt, if it has one."
     )
     kind: RankedKind = Field(
         "custom", description="Shown on the board, as your own word. `learned` means from scratch."
@@ -44,6 +55,16 @@ class Start(_Request):
     )
     batch: int = Field(64, ge=1, le=MAX_BATCH, description="Episodes to play side by side.")
     encoding: Encoding = Field("json", description="How the server writes arrays.")
+
+
+class Preview(BaseModel):
+    """What a `Start` would do."""
+
+    episodes: int
+    smallest_batch: int = Field(description="The batch that keeps to under 1,000 round trips.")
+    attempts_left: int
+    resumed_batch: int | None = Field(description="That of the attempt that would go on, if any.")
+    obstacle: str | None = Field(description="Why it would be refused just now, if it would.")
 
 
 class Move(_Request):
@@ -62,16 +83,27 @@ class Array(BaseModel):
 
     dtype: Literal["float32", "int8"]
     shape: list[int]
-    data: list[float] | str = Field(description="A flat list, or little-endian bytes in base64.")
+    data: list[float] | str = Field(
+        description="A flat list, or little-endian bytes in base64. If packed, it has only the "
+        "changed values, in the order of `changed`, and is compressed with zlib before base64."
+    )
+    changed: str | None = Field(
+        None,
+        description="If packed: a bit for each value, highest bit first, that says whether it "
+        "differs from the base. The array's last axis is moved to the front for this. The bits are "
+        "compressed with zlib, and then written in base64.",
+    )
 
 
 class Score(BaseModel):
     """How an agent did against the task's rule, over the episodes of one or more attempts."""
 
     episodes: int
-    cost: float = Field(description="The mean, in the task's unit.")
+    cost: float = Field(description="The mean over these episodes, in the task's unit.")
     rule_cost: float = Field(description="The rule's mean on the same episodes.")
-    score: float | None = Field(description="cost / rule_cost. Lower is better.")
+    score: float | None = Field(
+        description="cost / rule_cost, corrected for the luck of the episodes. Lower is better."
+    )
     score_ci95: Interval | None
     ms_per_decision: float | None = Field(description="On the server's clock, network included.")
     illegal_actions: int
@@ -87,11 +119,18 @@ class Turn(BaseModel):
     turn: int = Field(description="The number of moves that have been applied.")
     episodes_done: int
     episodes_total: int
-    idle_seconds: float = Field(description="After this long without a request, it is abandoned.")
+    idle_seconds: float = Field(description="After this long without a request, it expires.")
     episodes: list[int] = Field(description="Those that await an action. A new number has begun.")
     observations: dict[str, Array] = Field(description="As the env gives them, stacked.")
     masks: Array | None = Field(description="A flat row of flags per episode. Null for a Box.")
-    result: Score | None = Field(description="This attempt's own, once it is over.")
+    result: Score | None = Field(description="This attempt's own, once it is over and not secret.")
+    changes_only: bool = Field(
+        False,
+        description="Whether a packed array's base is the previous turn's, and not zeros. An "
+        "episode's base is then its own row there, or the first row if it is new.",
+    )
+    oldest_turn: int = Field(0, description="When the oldest of the listed episodes began.")
+    actions: list[float] | None = Field(None, description="For a past turn: its move, flattened.")
 
 
 class Standing(Score):
@@ -105,41 +144,36 @@ class Standing(Score):
     attempts: int
     abandoned: int
     live: int = Field(description="Attempts in progress, which will count too.")
-    rank: int = Field(description="One more than the number of clearly better entries.")
-    worst_rank: int = Field(description="The number of entries that are not clearly worse.")
-    tied_with: list[int] = Field(description="The entries that cannot be told apart from it.")
+    rank: int = Field(description="One more than the number of clearly better ranked entries.")
+    worst_rank: int = Field(description="The same, counting those that it is tied with.")
+    tied_with: list[int] = Field(description="The ranked entries that it cannot be told from.")
+    ranked: bool = Field(
+        True,
+        description="Whether it is a baseline, or its participant's choice. Any other has the "
+        "rank that it would get if it were chosen.",
+    )
+    legacy: bool = Field(
+        False, description="Whether its score is of the old kind. Those rank only among themselves."
+    )
+    aliases: list[str] = Field([], description="For a baseline, such as `reference`.")
+    gap: float | None = Field(None, description="Its score over the reference's, minus one.")
+    gap_ci95: Interval | None = None
 
 
 class Board(BaseModel):
-    """The ranking of one env id. It lists each entry that has an attempt that is over."""
+    """One ranking. It lists each entry that has an attempt that is over, and is not hidden."""
 
     format: int = BOARD_FORMAT
     task: str
-    env_id: str
+    env_id: str = Field(description="With `+` and a digest after it, if there are parameters.")
     unit: str
-    entries: list[Standing] = Field(description="The lowest score first.")
+    entries: list[Standing] = Field(description="The lowest score first, and legacy entries last.")
+    preset: str | None = None
+    parameters: dict[str, Any] = Field({}, description="The values that differ from the preset's.")
+    round: str = Field("open", description="`open`, or a contest's `practice` or `final`.")
 
 
 class Fault(BaseModel):
     """Why a request was refused."""
 
     detail: str
-
-
-def encode(array: np.ndarray, encoding: Encoding) -> dict[str, Any]:
-    """Pack an array into the fields of an `Array`, ready for `json.dumps`."""
-    data: str | list[float]
-    if encoding == "base64":
-        little_endian = array.astype(array.dtype.newbyteorder("<"), copy=False)
-        data = base64.b64encode(little_endian.tobytes()).decode()
-    else:
-        data = array.ravel().tolist()
-    return {"dtype": array.dtype.name, "shape": list(array.shape), "data": data}
-
-
-def decode(array: Array) -> np.ndarray:
-    """Unpack an `Array` of either encoding into a new, writable NumPy array."""
-    values: Any = array.data
-    if isinstance(values, str):
-        values = np.frombuffer(base64.b64decode(values), np.dtype(array.dtype).newbyteorder("<"))
-    return np.array(values, dtype=array.dtype).reshape(array.shape)

@@ -4,50 +4,78 @@
 """
 
 import math
-from functools import cache
-from typing import Any, Literal, NamedTuple, get_args
+from typing import NamedTuple
 
-import gymnasium
+from gridward.envs.registry import Case
+from gridward.errors import GridwardError
 
-from gridward.envs.registry import Case, Task, get_task, make_case
-from gridward.errors import GridwardError, unknown
-
-MAX_BATCH = 256  # Episodes that an attempt may play side by side.
+MAX_BATCH = 1024  # Episodes that an attempt may play side by side.
 MAX_BODY_BYTES = 2 * 2**20
 MAX_NAME_LENGTH = 60
 MAX_EPISODES = 20_000  # The most that a host may set for one attempt.
+MAX_QUOTA = 10**6
 DEFAULT_QUOTA = 20  # Attempts per participant and board.
 IDLE_MINUTES = 30.0  # By default, an attempt expires after this long without a request.
 MAX_ATTEMPT_HOURS = 48.0
-Z95 = 1.959964  # The half-width of a 95% normal interval, in standard errors.
+BUILT_IN_PARTICIPANT = "gridward"  # The participant under whom the baselines are entered.
+FALLBACK = "fallback"  # As a control, this takes the task's fallback action at every step.
 
-BoardPreset = Literal["ranked", "challenge"]  # A task has a board for each of these that it has.
-CHALLENGE_EPISODES = 300  # For one attempt at a `challenge` preset.
-
-_EPISODE_MULTIPLE = 50
-_MIN_EPISODES = 100
+_MAX_TURNS = 950  # With its few other requests, an attempt stays under 1,000 round trips.
 
 
-class ReferenceScore(NamedTuple):
-    """How a task's reference agent does against its rule."""
+class Terms(NamedTuple):
+    """How an attempt on one board is played."""
 
-    score: float  # The reference's cost divided by the rule's.
-    spread: float  # The standard deviation that one episode adds to that ratio.
+    episodes: int
+    longest_episode: int  # In steps. It is an allowance for a sensible agent, and not a limit.
+    controls: tuple[str, ...] = ("rule", "best-rule")  # The first is always the rule.
+
+    def smallest_batch(self, episodes: int) -> int:
+        """How many of these episodes must run side by side, to keep the round trips few."""
+        episodes_per_row = _MAX_TURNS // self.longest_episode
+        return min(math.ceil(episodes / episodes_per_row), MAX_BATCH)
 
 
-# The tasks that have a board. scripts/measure_boards.py prints this table.
-REFERENCE_SCORES = {
-    "repair": ReferenceScore(score=0.937, spread=0.105),
-    "maintenance": ReferenceScore(score=0.755, spread=0.193),
-    "hardening": ReferenceScore(score=0.943, spread=0.384),
-    "fleet": ReferenceScore(score=0.896, spread=0.287),
-    "patrol": ReferenceScore(score=0.545, spread=0.149),
-    "outage": ReferenceScore(score=0.639, spread=0.975),
-    "restoration": ReferenceScore(score=0.945, spread=0.113),
-    "preparation": ReferenceScore(score=0.939, spread=0.120),
-    "cascade": ReferenceScore(score=0.788, spread=0.213),
-    "scada": ReferenceScore(score=0.921, spread=0.035),
+# These are the boards, by preset and task. scripts/measure_boards.py measures what they resolve.
+TERMS = {
+    "ranked": {
+        "repair": Terms(episodes=800, longest_episode=20),
+        "maintenance": Terms(episodes=2000, longest_episode=52),
+        "hardening": Terms(episodes=1000, longest_episode=155),
+        "fleet": Terms(episodes=300, longest_episode=400),
+        "patrol": Terms(episodes=900, longest_episode=90, controls=("rule", FALLBACK)),
+        "outage": Terms(episodes=12_000, longest_episode=25),
+        "restoration": Terms(episodes=300, longest_episode=60),
+        "preparation": Terms(episodes=250, longest_episode=230),
+        "cascade": Terms(episodes=1200, longest_episode=25),
+        "scada": Terms(episodes=100, longest_episode=180),
+    },
+    "challenge": {
+        "repair": Terms(episodes=1000, longest_episode=150),
+        "maintenance": Terms(episodes=3000, longest_episode=104),
+        "fleet": Terms(episodes=3000, longest_episode=8),
+        "patrol": Terms(episodes=1500, longest_episode=40),
+        "outage": Terms(episodes=850, longest_episode=150),
+        "restoration": Terms(episodes=1500, longest_episode=75),
+        "preparation": Terms(episodes=8000, longest_episode=40),
+        "cascade": Terms(episodes=2100, longest_episode=65),
+    },
 }
+TASKS_WITH_BOARDS = tuple(TERMS["ranked"])
+
+
+def terms_of(task: str, preset: str) -> Terms:
+    """A board's terms. A contest's other presets take those of the board that they resemble."""
+    return TERMS["challenge" if preset in ("challenge", "unseen") else "ranked"][task]
+
+
+def has_expected_cost(case: Case) -> bool:
+    """Whether `Dynamics.bad_luck` is the realised cost minus the expected one, with a mean of zero.
+
+    On other problems it adds up to zero over each episode, or else has a mean of its own.
+    """
+    task = case.task.name
+    return task in ("hardening", "fleet") or (task == "maintenance" and case.is_challenge)
 
 
 class Refusal(GridwardError):
@@ -60,59 +88,3 @@ class Refusal(GridwardError):
 
     def __str__(self) -> str:
         return str(self.args[1])
-
-
-def episodes_per_attempt(task: str, preset: str = "ranked") -> int:
-    """How many episodes an attempt at the task plays, unless the host sets another number.
-
-    On `ranked` they are enough for the reference's 95% interval to reach a quarter of its lead over
-    the rule to either side, rounded up to a multiple of 50, and at least 100.
-    """
-    if preset == "challenge":
-        return CHALLENGE_EPISODES
-    reference = REFERENCE_SCORES[task]
-    half_width = (1 - reference.score) / 4
-    needed = (Z95 * reference.spread / half_width) ** 2
-    return max(_EPISODE_MULTIPLE * math.ceil(needed / _EPISODE_MULTIPLE), _MIN_EPISODES)
-
-
-def ranked_id(task: str, preset: str = "ranked") -> str:
-    """The env id that attempts at a task play. One without a board is refused with 404."""
-    if task not in REFERENCE_SCORES:
-        raise Refusal(404, str(unknown("task", task[:MAX_NAME_LENGTH], REFERENCE_SCORES)))
-    if preset not in presets_with_boards(task):
-        raise Refusal(
-            404, f"{task} has a board only for {' and '.join(presets_with_boards(task))}."
-        )
-    return get_task(task).env_id(preset)
-
-
-def presets_with_boards(task: str) -> list[str]:
-    """Those of a task's presets on which agents are ranked."""
-    return [preset for preset in get_args(BoardPreset) if preset in get_task(task).presets]
-
-
-def task_of(env_id: str) -> Task:
-    """The task that an env id belongs to."""
-    return get_task(_registered_arguments(env_id)["task"])
-
-
-@cache
-def case_of(env_id: str) -> Case:
-    """The task, preset and problem that an env id stands for."""
-    return make_case(**_registered_arguments(env_id))
-
-
-def _registered_arguments(env_id: str) -> dict[str, Any]:
-    """The arguments with which the env id is registered in Gymnasium."""
-    if env_id not in gymnasium.registry:
-        raise GridwardError(f"This Gridward has no {env_id}. Upgrade Gridward.")
-    return gymnasium.spec(env_id).kwargs
-
-
-def check_name(name: str) -> str:
-    """Validate a participant's or an entry's name, and return it without surrounding spaces."""
-    name = name.strip()
-    if not (1 <= len(name) <= MAX_NAME_LENGTH and name.isprintable()):
-        raise GridwardError(f"A name must be 1 to {MAX_NAME_LENGTH} printable characters.")
-    return name

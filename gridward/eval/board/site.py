@@ -4,22 +4,25 @@ Links are relative, so the same site works served, behind a proxy, or as exporte
 """
 
 import sqlite3
+import time
+from collections import Counter
 from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from gridward._version import __version__
-from gridward.eval.board.protocol import Board
-from gridward.eval.board.rules import REFERENCE_SCORES, Refusal, ranked_id, task_of
-from gridward.eval.board.standings import (
-    PooledAttempts,
-    attempts_by_entry,
-    ended_attempts,
-    read_board,
-)
+from gridward.envs.registry import get_task
+from gridward.envs.stored_parameters import in_brief
+from gridward.eval.board.boards import BoardSpec, all_boards, board_for
+from gridward.eval.board.contest import in_utc, stored_contest
+from gridward.eval.board.entries import public_board_of
+from gridward.eval.board.histogram import histogram
+from gridward.eval.board.overall import deciding_boards, overall_standings, standings_table
+from gridward.eval.board.replay import attempt_to_draw
+from gridward.eval.board.results import ended, pool, read_attempts, read_costs
+from gridward.eval.board.rules import Refusal, has_expected_cost
+from gridward.eval.board.standings import read_board
 from gridward.eval.report import show
 from gridward.files import csv_text
 
@@ -32,32 +35,17 @@ _RULE_SCORE = 1.0
 # All of a board's intervals are drawn on one axis. It ends here at the latest, or else the worst
 # entries would squash the rest together.
 _MAX_AXIS_SCORE = 1.25
-_HISTOGRAM_BINS = 24
-_HISTOGRAM_TOP_QUANTILE = 0.99
-_LISTED_QUANTILES = {"Best": 0, "Median": 0.5, "90th percentile": 0.9, "Worst": 1}
 _CSV_COLUMNS = (
     *("rank", "worst_rank", "name", "participant", "kind"),
     *("score", "score_low", "score_high", "cost", "rule_cost"),
     *("episodes", "attempts", "abandoned", "ms_per_decision", "illegal_actions"),
+    *("gap", "gap_low", "gap_high", "ranked", "legacy", "id"),
 )
 
 
-def board_ids(db: sqlite3.Connection) -> dict[str, str]:
-    """Map the name of each board's page to its env id.
-
-    A task's `ranked` board is named after the task. The board of any other env id that has entries,
-    such as a challenge, is named after the id without its namespace.
-    """
-    env_ids = {task: ranked_id(task) for task in REFERENCE_SCORES}
-    for (env_id,) in db.execute("SELECT DISTINCT env_id FROM entries").fetchall():
-        if env_id not in env_ids.values():
-            env_ids[env_id.split("/")[-1]] = env_id
-    return env_ids
-
-
-def _find_board(db: sqlite3.Connection, name: str) -> Board:
-    """The board with this page name. For an unknown name, `ranked_id` refuses with 404."""
-    return read_board(db, board_ids(db).get(name) or ranked_id(name))
+def _find_board(db: sqlite3.Connection, name: str) -> BoardSpec:
+    """The board with this page name. For an unknown name, `board_for` refuses with 404."""
+    return all_boards(db).get(name) or board_for(db, name)
 
 
 def asset(name: str) -> bytes:
@@ -68,109 +56,101 @@ def asset(name: str) -> bytes:
 
 
 def overview_page(db: sqlite3.Connection) -> str:
-    """The front page, which shows each board's best entry."""
-    boards = {name: read_board(db, env_id) for name, env_id in board_ids(db).items()}
-    return _render("overview.html", root="", boards=boards)
+    """The front page: a contest's dates and overall ranking, and each board's best entry."""
+    contest = stored_contest(db)
+    deciding = deciding_boards(db) if contest else []
+    return _render(
+        db,
+        "overview.html",
+        root="",
+        phase=contest and contest.phase(time.time()),
+        deciding=deciding,
+        overall=overall_standings(db, deciding) if contest else [],
+        boards=[(spec, read_board(db, spec)) for spec in all_boards(db).values()],
+    )
+
+
+def standings_csv(db: sqlite3.Connection) -> str:
+    """The overall ranking as CSV."""
+    return csv_text(standings_table(db))
 
 
 def board_page(db: sqlite3.Connection, name: str) -> str:
     """One board's ranking, with each entry's interval drawn on a shared axis."""
-    board = _find_board(db, name)
+    spec = _find_board(db, name)
+    board = read_board(db, spec)
+    ranked = [entry for entry in board.entries if entry.ranked]
     scores = [_RULE_SCORE]
-    for entry in board.entries:
+    for entry in ranked:
         scores.extend(entry.score_ci95 or ())
     low = min(scores)
     high = max(score for score in scores if score <= _MAX_AXIS_SCORE)
-    margin = max(high - low, 0.1) / 20  # It stays above zero even if all scores are equal.
+    margin = max(high - low, 0.1) / 10  # It stays above zero even if all scores are equal.
 
     def axis_percent(score: float) -> float:
         """Where a score lies on the axis, in percent of its width. Beyond 100 it is off the end."""
         return round(100 * (score - low + margin) / (high - low + 2 * margin), 2)
 
-    return _render("board.html", root="../", name=name, board=board, axis_percent=axis_percent)
+    return _render(
+        db,
+        "board.html",
+        root="../",
+        spec=spec,
+        ranked=ranked,
+        legacy=[entry for entry in board.entries if entry.legacy],
+        entry_counts=Counter(entry.participant for entry in board.entries if not entry.legacy),
+        axis_percent=axis_percent,
+    )
 
 
 def board_csv(db: sqlite3.Connection, name: str) -> str:
     """One board as CSV, with a row for each entry, best first."""
     rows = []
-    for entry in _find_board(db, name).entries:
-        score_low, score_high = entry.score_ci95 or ("", "")
-        fields = entry.model_dump() | {"score_low": score_low, "score_high": score_high}
+    for entry in read_board(db, _find_board(db, name)).entries:
+        fields = entry.model_dump()
+        fields["score_low"], fields["score_high"] = entry.score_ci95 or ("", "")
+        fields["gap_low"], fields["gap_high"] = entry.gap_ci95 or ("", "")
         rows.append([fields[column] for column in _CSV_COLUMNS])
     return csv_text([_CSV_COLUMNS, *rows])
 
 
 def board_json(db: sqlite3.Connection, name: str, preset: str | None = None) -> str:
     """One board as the JSON of a `Board`. With a preset, `name` is its task's."""
-    board = _find_board(db, name) if preset is None else read_board(db, ranked_id(name, preset))
-    return board.model_dump_json()
+    spec = _find_board(db, name) if preset is None else board_for(db, name, preset)
+    return read_board(db, spec).model_dump_json()
 
 
 def entry_page(db: sqlite3.Connection, entry_id: int) -> str:
-    """One entry's page: its standing, the distribution of its costs, and its attempts."""
-    row = db.execute("SELECT env_id FROM entries WHERE id = ?", (entry_id,)).fetchone()
-    board = None if row is None else read_board(db, row["env_id"])
-    entries = {} if board is None else {entry.id: entry for entry in board.entries}
-    if board is None or entry_id not in entries:
-        raise Refusal(404, f"There is no entry {entry_id} with a finished attempt.")
+    """One entry's page: its standing, its costs, its attempts, and its participant's history."""
+    spec = public_board_of(db, entry_id)
+    board = read_board(db, spec)
+    entries = {entry.id: entry for entry in board.entries}
     entry = entries[entry_id]
-    attempts = ended_attempts(attempts_by_entry(db, board.env_id)[entry_id])
-    participants_entries = sum(other.participant == entry.participant for other in board.entries)
+    attempts = ended(read_attempts(db, "entry = ?", entry_id))
+    history = [
+        other
+        for _, other in sorted(entries.items())
+        if other.participant == entry.participant and other.legacy == entry.legacy
+    ]
     return _render(
+        db,
         "entry.html",
         root="../",
-        name=next(name for name, env_id in board_ids(db).items() if env_id == board.env_id),
-        board=board,
+        spec=spec,
+        unit=board.unit,
         entry=entry,
         tied=[entries[other] for other in entry.tied_with],
-        other_entries=participants_entries - 1,
-        attempts=[(attempt, PooledAttempts([attempt]).score()) for attempt in attempts],
-        histogram=_histogram(PooledAttempts(attempts)),
+        history=[] if entry.built_in else history,
+        attempts=[(attempt, pool(db, [attempt]).score) for attempt in attempts],
+        histogram=histogram(*read_costs(db, attempts)),
+        is_expected_cost=has_expected_cost(spec.case) and not entry.legacy,
+        has_replay=attempt_to_draw(db, entry_id) is not None,
     )
 
 
-class _Histogram(NamedTuple):
-    """The distribution of an entry's costs beside the rule's. Costs are in the task's unit."""
-
-    bars: list[list[float]]  # Per bin, the entry's and the rule's bar, in percent of the tallest.
-    ticks: list[float]  # The costs at the left end, the middle and the right end of the axis.
-    tallest: float  # The share of the episodes that the tallest bar stands for, from 0 to 1.
-    clipped: bool  # Whether the last bin also holds costs beyond the end of the axis.
-    quantiles: list[tuple[str, float, float]]  # A label, the entry's cost, and the rule's.
-
-
-def _histogram(pooled: PooledAttempts) -> _Histogram:
-    """Bin both sets of costs alike. The last bin also takes in the costliest 1% of episodes."""
-    all_costs = np.concatenate([pooled.costs, pooled.rule_costs])
-    low = all_costs.min()
-    high = np.quantile(all_costs, _HISTOGRAM_TOP_QUANTILE, method="higher")
-    edges = np.linspace(low, high if high > low else low + 1, _HISTOGRAM_BINS + 1)
-
-    def share_per_bin(costs: np.ndarray) -> np.ndarray:
-        counts, _ = np.histogram(costs.clip(max=edges[-1]), edges)
-        return counts / len(costs)
-
-    entry_shares = share_per_bin(pooled.costs)
-    rule_shares = share_per_bin(pooled.rule_costs)
-    tallest = max(entry_shares.max(), rule_shares.max())
-    heights = 100 * np.column_stack([entry_shares, rule_shares]) / tallest
-    quantiles = []
-    for label, level in _LISTED_QUANTILES.items():
-        entry_cost = float(np.quantile(pooled.costs, level))
-        rule_cost = float(np.quantile(pooled.rule_costs, level))
-        quantiles.append((label, entry_cost, rule_cost))
-    return _Histogram(
-        bars=heights.round(2).tolist(),
-        ticks=[float(f"{edge:.3g}") for edge in edges[:: _HISTOGRAM_BINS // 2]],
-        tallest=tallest,
-        clipped=all_costs.max() > edges[-1],
-        quantiles=quantiles,
-    )
-
-
-def _render(template: str, **values: Any) -> str:
+def _render(db: sqlite3.Connection, template: str, **values: Any) -> str:
     """Fill in a template. Each needs `root`, the relative path from its page to the site's top."""
-    return _templates().get_template(template).render(**values)
+    return _templates().get_template(template).render(contest=stored_contest(db), **values)
 
 
 @cache
@@ -187,7 +167,8 @@ def _templates() -> "Environment":
     )
     environment.filters["show"] = show
     environment.filters["day"] = _utc_date
-    environment.globals |= {"version": __version__, "task_of": task_of}
+    environment.filters["in_utc"] = in_utc
+    environment.globals |= {"version": __version__, "get_task": get_task, "in_brief": in_brief}
     return environment
 
 

@@ -1,148 +1,164 @@
-"""Scores, their confidence intervals, and ranks.
+"""A board's standings: each entry's score, its gap to the reference, and its ranks.
 
-A score is an entry's total cost divided by the rule's on the same episodes, and its standard error
-comes from the delta method. One entry beats another only if a z-test at the 95% level says so.
-Each entry therefore has a range of ranks, which it shares with those that it is tied with.
+The baselines and one entry of each participant are *ranked*. One entry beats another only if a
+z-test at the 95% level says so. Each therefore has a range of ranks, which it shares with those
+that it is tied with.
 """
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from gridward.eval.board.participants import BUILT_IN_PARTICIPANT
-from gridward.eval.board.protocol import Board, Score, Standing
-from gridward.eval.board.rules import Z95, case_of, task_of
-from gridward.eval.board.store import STORED_FLOAT
+from gridward.baselines.lookup import names_of
+from gridward.envs.registry import Case, get_task
+from gridward.eval.board.boards import BoardSpec
+from gridward.eval.board.estimates import UNKNOWN, Estimate, clearly_better, gap_between
+from gridward.eval.board.protocol import Board, Standing
+from gridward.eval.board.results import Pool, ended, pool, read_attempts
+from gridward.eval.board.rules import BUILT_IN_PARTICIPANT
 
-_ROUNDING_MARGIN = 1e-9  # Scores this close are tied, even if their standard errors are zero.
+SHOWN_ALIASES = ("rule", "best-rule", "reference", "best-optimiser")
 
 
-class PooledAttempts:
-    """The episodes of one or more attempts that are over, taken as one sample.
+@dataclass
+class ScoredEntry:
+    """An entry with an attempt that is over.
 
     Attributes:
-        costs: The entry's cost in each episode, in the task's unit.
-        rule_costs: The rule's cost in the same episodes.
-        ratio: The score, as `ratio_and_error` gives it.
-        error: The score's standard error.
+        attempts: The rows of all its attempts, live ones included, oldest first.
+        pool: Its score over those that are over.
+        ranked: Whether it takes a place in the ranking.
     """
 
-    def __init__(self, attempts: Sequence[sqlite3.Row]) -> None:
-        self._attempts = attempts
-        self.costs = self._concatenate("costs")
-        self.rule_costs = self._concatenate("rule_costs")
-        self.ratio, self.error = ratio_and_error(self.costs, self.rule_costs)
+    attempts: list[sqlite3.Row]
+    pool: Pool
+    ranked: bool = True
 
-    def score(self) -> Score:
-        """The figures that the board publishes, with None for any that cannot be estimated."""
-        decisions = sum(attempt["timed_decisions"] for attempt in self._attempts)
-        seconds = sum(attempt["seconds"] for attempt in self._attempts)
-        interval = (self.ratio - Z95 * self.error, self.ratio + Z95 * self.error)
-        return Score(
-            episodes=len(self.costs),
-            cost=self.costs.mean(),
-            rule_cost=self.rule_costs.mean(),
-            score=self.ratio if np.isfinite(self.ratio) else None,
-            score_ci95=interval if np.isfinite(self.error) else None,
-            ms_per_decision=1e3 * seconds / decisions if decisions else None,
-            illegal_actions=sum(attempt["illegal_actions"] for attempt in self._attempts),
-        )
+    @property
+    def id(self) -> int:
+        return self.attempts[0]["entry"]
 
-    def _concatenate(self, column: str) -> np.ndarray:
-        return np.frombuffer(b"".join(attempt[column] for attempt in self._attempts), STORED_FLOAT)
+    @property
+    def name(self) -> str:
+        return self.attempts[0]["name"]
+
+    @property
+    def participant(self) -> str:
+        return self.attempts[0]["participant"]
+
+    @property
+    def built_in(self) -> bool:
+        return self.participant == BUILT_IN_PARTICIPANT
 
 
-def ratio_and_error(costs: np.ndarray, rule_costs: np.ndarray) -> tuple[float, float]:
-    """Estimate the ratio of two mean costs, and its paired standard error by the delta method.
-
-    To first order, the ratio's error is the mean of the residuals `cost - ratio * rule_cost`,
-    divided by the rule's mean cost.
-
-    Args:
-        costs: An agent's cost in each episode.
-        rule_costs: The rule's cost in the same episodes.
-
-    Returns:
-        The ratio and its standard error. Both are infinite if the rule cost nothing, and the error
-        is infinite for a single episode.
-    """
-    if rule_costs.sum() <= 0:
-        return np.inf, np.inf
-    ratio = float(costs.sum() / rule_costs.sum())
-    if len(costs) < 2:
-        return ratio, np.inf
-    residuals = costs - ratio * rule_costs
-    spread = residuals.std(ddof=1) / rule_costs.mean()
-    return ratio, float(spread / len(costs) ** 0.5)
-
-
-def clearly_better(ratios: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """A matrix whose element `[i, j]` says whether entry i beats entry j at the 95% level.
-
-    Entries share no episodes, so their errors are independent and add in quadrature.
-    """
-    margin = Z95 * np.hypot.outer(errors, errors) + _ROUNDING_MARGIN
-    return ratios[:, None] + margin < ratios
-
-
-def ended_attempts(attempts: Sequence[sqlite3.Row]) -> list[sqlite3.Row]:
-    """The attempts that are finished or abandoned, and so have costs."""
-    return [attempt for attempt in attempts if attempt["state"] != "live"]
-
-
-def attempts_by_entry(db: sqlite3.Connection, env_id: str) -> dict[int, list[sqlite3.Row]]:
-    """A board's attempts by entry id, oldest first. Each row names its entry, and has no seeds."""
-    rows = db.execute(
-        "SELECT entry, a.id, state, started_at, illegal_actions, timed_decisions, seconds, costs, "
-        "rule_costs, e.name, kind, p.name AS participant FROM attempts a "
-        "JOIN entries e ON e.id = a.entry JOIN participants p ON p.id = e.participant "
-        "WHERE env_id = ? ORDER BY a.id",
-        (env_id,),
+def read_board(db: sqlite3.Connection, board: BoardSpec) -> Board:
+    """Score and rank a board's entries. A final round lists none until it closes."""
+    standings = _rank(scored_entries(db, board), board, legacy=False)
+    if board.round == "open":
+        standings += _rank(_score(db, board.env_id, "legacy"), board, legacy=True)
+    # Only a challenge can have a unit of its own, and the other problems need not be set up.
+    unit = get_task(board.task).unit if board.preset == "ranked" else board.case.unit
+    return Board(
+        task=board.task,
+        env_id=board.env_id,
+        unit=unit,
+        entries=standings,
+        preset=board.preset,
+        parameters=board.parameters,
+        round=board.round,
     )
+
+
+def scored_entries(db: sqlite3.Connection, board: BoardSpec) -> list[ScoredEntry]:
+    """A board's entries, best first. A participant's choice is ranked, or else their latest."""
+    entries = [] if board.hides_scores else _score(db, board.env_id, board.round)
+    by_participant = defaultdict(list)
+    for entry in entries:
+        if not entry.built_in:
+            by_participant[entry.participant].append(entry)
+    for own_entries in by_participant.values():
+        choice = max(own_entries, key=_precedence)
+        for entry in own_entries:
+            entry.ranked = entry is choice
+    return entries
+
+
+def _precedence(entry: ScoredEntry) -> tuple[bool, int]:
+    latest = ended(entry.attempts)[-1]
+    return latest["chosen"], latest["id"]
+
+
+def _score(db: sqlite3.Connection, env_id: str, round_name: str) -> list[ScoredEntry]:
     by_entry = defaultdict(list)
-    for row in rows:
+    for row in read_attempts(db, "env_id = ? AND round = ? AND NOT hidden", env_id, round_name):
         by_entry[row["entry"]].append(row)
-    return by_entry
+    entries = [
+        ScoredEntry(rows, pool(db, ended(rows))) for rows in by_entry.values() if ended(rows)
+    ]
+    return sorted(entries, key=lambda entry: entry.pool.estimate.value)
 
 
-def read_board(db: sqlite3.Connection, env_id: str) -> Board:
-    """Score and rank every entry on an env id that has an attempt that is over."""
-    by_entry = attempts_by_entry(db, env_id)
-    pooled = {}
-    for entry_id, attempts in by_entry.items():
-        if ended := ended_attempts(attempts):
-            pooled[entry_id] = PooledAttempts(ended)
-    best_first = sorted(pooled, key=lambda entry_id: pooled[entry_id].ratio)
-    better = clearly_better(
-        np.array([pooled[entry_id].ratio for entry_id in best_first]),
-        np.array([pooled[entry_id].error for entry_id in best_first]),
-    )
-    entries = []
-    for position, entry_id in enumerate(best_first):
-        first_attempt = by_entry[entry_id][0]
-        states = [attempt["state"] for attempt in by_entry[entry_id]]
-        beats = better[position]
-        beaten_by = better[:, position]
-        tied = np.flatnonzero(~(beats | beaten_by))
-        entries.append(
+def _rank(entries: list[ScoredEntry], board: BoardSpec, legacy: bool) -> list[Standing]:
+    better = clearly_better([entry.pool.estimate for entry in entries])
+    ids = np.array([entry.id for entry in entries])
+    is_ranked = np.array([entry.ranked for entry in entries])
+    participants = np.array([entry.participant for entry in entries])
+    aliases = {
+        entry.id: _aliases(board.case).get(entry.name, []) for entry in entries if entry.built_in
+    }
+    reference = next((entry for entry in entries if "reference" in aliases.get(entry.id, ())), None)
+
+    standings = []
+    for position, entry in enumerate(entries):
+        # An entry that is not ranked is set against the ranked entries of the other participants.
+        rivals = is_ranked & (
+            ids != entry.id if entry.ranked else participants != entry.participant
+        )
+        beaten_by = rivals & better[:, position]
+        tied = rivals & ~better[:, position] & ~better[position]
+        gap = _gap(entry, reference)
+        states = [attempt["state"] for attempt in entry.attempts]
+        standings.append(
             Standing(
-                **pooled[entry_id].score().model_dump(),
-                id=entry_id,
-                name=first_attempt["name"],
-                participant=first_attempt["participant"],
-                built_in=first_attempt["participant"] == BUILT_IN_PARTICIPANT,
-                kind=first_attempt["kind"],
+                **entry.pool.score.model_dump(),
+                id=entry.id,
+                name=entry.name,
+                participant=entry.participant,
+                built_in=entry.built_in,
+                kind=entry.attempts[0]["kind"],
                 attempts=len(states) - states.count("live"),
                 abandoned=states.count("abandoned"),
                 live=states.count("live"),
                 rank=1 + int(beaten_by.sum()),
-                worst_rank=len(best_first) - int(beats.sum()),
-                tied_with=[best_first[other] for other in tied if other != position],
+                worst_rank=1 + int(beaten_by.sum() + tied.sum()),
+                tied_with=ids[tied].tolist(),
+                ranked=entry.ranked and not legacy,
+                legacy=legacy,
+                aliases=aliases.get(entry.id, []),
+                gap=gap.finite_value,
+                gap_ci95=gap.interval,
             )
         )
-    task = task_of(env_id)
-    # Only a challenge can have a unit of its own, and the other problems need not be set up.
-    unit = case_of(env_id).unit if env_id == task.env_id("challenge") else task.unit
-    return Board(task=task.name, env_id=env_id, unit=unit, entries=entries)
+    return standings
+
+
+def _gap(entry: ScoredEntry, reference: ScoredEntry | None) -> Estimate:
+    if reference is None:
+        return UNKNOWN
+    if entry is reference:
+        return Estimate(0.0, 0.0)
+    return gap_between(entry.pool.estimate, reference.pool.estimate)
+
+
+@lru_cache(maxsize=32)
+def _aliases(case: Case) -> dict[str, list[str]]:
+    """The aliases that name each of a problem's baselines."""
+    named = names_of(case.task, case.problem)
+    aliases = defaultdict(list)
+    for alias in SHOWN_ALIASES:
+        if alias in named:
+            aliases[named[alias].name].append(alias)
+    return dict(aliases)

@@ -5,7 +5,10 @@ from functools import partial
 from pathlib import Path
 
 from gridward.eval.board import site
-from gridward.eval.board.replay import replay_gif
+from gridward.eval.board.boards import all_boards
+from gridward.eval.board.records import record_json
+from gridward.eval.board.replay import attempt_to_draw, replay_gif
+from gridward.eval.board.results import end_attempts_out_of_time
 from gridward.eval.board.standings import read_board
 from gridward.eval.board.store import open_board
 from gridward.files import PathLike, check_writable, write_atomically
@@ -17,7 +20,7 @@ def export(
 ) -> list[Path]:
     """Write the board's site as static files, even while it is being served.
 
-    Replays that nobody has opened yet are drawn now, and stored in the board too.
+    Replays are drawn now. Once a contest has closed, each entry's seeds and actions are added.
 
     Args:
         db: The board's SQLite file.
@@ -34,31 +37,37 @@ def export(
     """
     folder = Path(out)
     with open_board(db) as database:
+        end_attempts_out_of_time(database)
         # One read transaction makes all pages show the same moment, though attempts may be ending.
         database.execute("BEGIN")
         # Files are keyed by their relative paths, and rendered once every path has been checked.
         renderers: dict[str, Callable[[], str | bytes]] = {
             f"static/{name}": partial(site.asset, name) for name in site.ASSETS
         }
-        replay_entries: dict[str, int] = {}
-        for name, env_id in site.board_ids(database).items():
+        slow_renderers: dict[str, Callable[[], bytes]] = {}
+        for name, board in all_boards(database).items():
             renderers[f"api/boards/{name}.json"] = partial(site.board_json, database, name)
             renderers[f"boards/{name}.csv"] = partial(site.board_csv, database, name)
             renderers[f"boards/{name}.html"] = partial(site.board_page, database, name)
-            for entry in read_board(database, env_id).entries:
-                renderers[f"entries/{entry.id}.html"] = partial(site.entry_page, database, entry.id)
-                replay_entries[f"entries/{entry.id}.gif"] = entry.id
+            for entry in read_board(database, board).entries:
+                stem = f"entries/{entry.id}"
+                renderers[f"{stem}.html"] = partial(site.entry_page, database, entry.id)
+                if attempt_to_draw(database, entry.id):
+                    slow_renderers[f"{stem}.gif"] = partial(replay_gif, database, entry.id)
+                if board.is_closed:
+                    slow_renderers[f"{stem}.json"] = partial(record_json, database, entry.id)
+        renderers["standings.csv"] = partial(site.standings_csv, database)
         renderers["index.html"] = partial(site.overview_page, database)
-        paths = [folder / name for name in (*replay_entries, *renderers)]
+        paths = [folder / name for name in (*slow_renderers, *renderers)]
         check_writable(paths, overwrite)
         contents = {name: render() for name, render in renderers.items()}
         database.execute("COMMIT")
 
         # Drawing is slow and writes to the database, so it stays outside the transaction.
-        with progress_bar(len(replay_entries), progress) as show_progress:
-            for done, (name, entry_id) in enumerate(replay_entries.items(), 1):
-                write_atomically(folder / name, replay_gif(database, entry_id))
-                show_progress(done, "Drawing replays")
+        with progress_bar(len(slow_renderers), progress) as show_progress:
+            for done, (name, render) in enumerate(slow_renderers.items(), 1):
+                write_atomically(folder / name, render())
+                show_progress(done, "Replaying")
     for name, content in contents.items():
         write_atomically(folder / name, content)
     return paths

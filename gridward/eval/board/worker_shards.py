@@ -28,7 +28,7 @@ class WorkerShards:
     Args:
         path: The board's SQLite file.
         idle_seconds: After this long without a request, an attempt may be expired.
-        count: How many worker shards run attempts. One more draws the replays.
+        count: How many worker shards run attempts. One more draws replays and writes records.
     """
 
     def __init__(self, path: Path, idle_seconds: float, count: int) -> None:
@@ -40,9 +40,9 @@ class WorkerShards:
         """Call a method of `Referee`, such as `Referee.move`, in the attempt's worker shard."""
         return await self._run_in_shard(attempt % self._count, method, attempt, *arguments)
 
-    async def draw_replay(self, entry: int) -> bytes:
-        """An entry's GIF. Drawing is slow, so it has a worker shard that no attempt uses."""
-        return await self._run_in_shard(self._count, Referee.replay, entry)
+    async def run_aside(self, method: RefereeMethod, entry: int) -> bytes:
+        """Make an entry's GIF or record. That is slow, so it has a shard that no attempt uses."""
+        return await self._run_in_shard(self._count, method, entry)
 
     def close(self) -> None:
         """Stop every process, after the request that it is working on."""

@@ -17,7 +17,7 @@ def seeded_board(tmp_path_factory):
     drawn = random.Random(0)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(seeds, "secrets", SimpleNamespace(randbits=drawn.getrandbits))
-        board.seed_baselines(db, "maintenance")
+        board.seed_baselines(db, "maintenance", episodes=100)
     return db
 
 

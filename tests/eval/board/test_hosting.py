@@ -1,19 +1,13 @@
 import sys
 
 import pytest
+from boards import standings
 
 from gridward.eval import board
-from gridward.eval.board import rules, store
-from gridward.eval.board.standings import read_board
-
-
-def standings(db):
-    with store.open_board(db) as opened:
-        return {e.name: e for e in read_board(opened, rules.ranked_id("maintenance")).entries}
 
 
 def test_seeding_enters_each_baseline_once_and_the_reference_leads(board_copy):
-    entries = standings(board_copy)
+    entries = standings(board_copy, "maintenance")
     assert set(entries) >= {
         "random",
         "run-to-failure",
@@ -23,7 +17,12 @@ def test_seeding_enters_each_baseline_once_and_the_reference_leads(board_copy):
     }
     assert {(e.built_in, e.episodes) for e in entries.values()} == {(True, 100)}
     assert entries["backward-induction"].rank == 1
-    assert entries["run-to-failure"].score_ci95 == (1, 1)
+    assert entries["run-to-failure"].score_ci95 == pytest.approx((1, 1))
+    assert entries["control-limit"].aliases == ["best-rule"]
+    assert entries["backward-induction"].aliases == ["reference", "best-optimiser"]
+    assert entries["backward-induction"].gap == 0
+    low, high = entries["periodic"].gap_ci95
+    assert 0.1 < low < 0.186 < high < 0.3  # docs/results.md has this gap, from 2,000 episodes.
     assert entries["backward-induction"].worst_rank < entries["random"].rank
     assert board.seed_baselines(board_copy, "maintenance") == []
     count = len(entries)

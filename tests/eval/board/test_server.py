@@ -5,15 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import toy
-from boards import Host, JsonClient, first_legal, wait_for
+from boards import Host, JsonClient, first_legal, local_cost, wait_for
 
 from gridward import GridwardError
-from gridward.agents import BatchedPolicy, play
-from gridward.baselines import make_agent
+from gridward.agents import BatchedPolicy
 from gridward.envs import GridwardEnv
 from gridward.envs.registry import TASKS
 from gridward.eval import board
-from gridward.eval.board.rules import MAX_BODY_BYTES, REFERENCE_SCORES
+from gridward.eval.board.rules import MAX_BODY_BYTES, TASKS_WITH_BOARDS
 
 EPISODES = 3
 
@@ -24,18 +23,12 @@ def host(tmp_path_factory):
         yield running
 
 
-def local_cost(task, agent, seeds):
-    env = GridwardEnv(task, "ranked")
-    made = make_agent(agent, env.problem)
-    return np.mean([play(env, made, seed).cost for seed in seeds])
-
-
 def seeds_of(host, entry):
     attempts = host.sql("SELECT id FROM attempts WHERE entry = ?", entry)
     return [seed for (attempt,) in attempts for seed in host.seeds(attempt)]
 
 
-@pytest.mark.parametrize("task", list(REFERENCE_SCORES))
+@pytest.mark.parametrize("task", TASKS_WITH_BOARDS)
 def test_the_rule_over_http_scores_one_on_every_task(host, task):
     entry = host.submit(task, "rule", batch=2)
     assert (entry.episodes, entry.illegal_actions, entry.kind) == (EPISODES, 0, "rule")
@@ -43,7 +36,7 @@ def test_the_rule_over_http_scores_one_on_every_task(host, task):
 
 
 @pytest.mark.parametrize(
-    "task", [task for task in REFERENCE_SCORES if "challenge" in TASKS[task].presets]
+    "task", [task for task in TASKS_WITH_BOARDS if "challenge" in TASKS[task].presets]
 )
 def test_a_challenge_has_a_board_of_its_own(host, task):
     entry = host.submit(task, "rule", name="on challenge", preset="challenge")
@@ -96,6 +89,7 @@ def test_a_client_sees_the_observation_and_the_mask_and_nothing_else(host):
     assert set(turn) == {
         *("attempt", "entry", "env_id", "state", "turn", "episodes_done", "episodes_total"),
         *("idle_seconds", "episodes", "observations", "masks", "result"),
+        *("changes_only", "oldest_turn"),
     }
     assert turn["result"] is None
     for row, seed in enumerate(seeds):
@@ -105,7 +99,7 @@ def test_a_client_sees_the_observation_and_the_mask_and_nothing_else(host):
             assert np.array_equal(np.reshape(sent["data"], sent["shape"])[row], observation[name])
     public = response.text + host.get("/api/boards/repair").text
     assert not any(form in public for seed in seeds for form in (str(seed), f"{seed:x}"))
-    for suffix in ("gif", "html"):
+    for suffix in ("gif", "html", "json"):
         assert host.get(f"/entries/{turn['entry']}.{suffix}").status_code == 404
 
 
@@ -177,7 +171,7 @@ def test_malformed_actions_are_refused_and_change_nothing(host, task):
         ('{"task": "repair", "name": "a\\nb", "request_id": "a"}', 422),
         ('{"task": "repair", "name": "\\ud800", "request_id": "a"}', 422),
         ('{"task": "repair", "name": "a", "request_id": "a", "batch": NaN}', 422),
-        ('{"task": "repair", "name": "a", "request_id": "a", "batch": 257}', 422),
+        ('{"task": "repair", "name": "a", "request_id": "a", "batch": 1025}', 422),
         ('{"task": "repair", "name": "a", "request_id": "a", "kind": "bound"}', 422),
         ('{"task": "repair", "name": "a", "request_id": "a", "seed": 1}', 422),
         (" " * (MAX_BODY_BYTES + 1), 413),
@@ -204,23 +198,24 @@ def test_a_failing_agent_spends_quota_only_once_its_attempt_has_begun(host):
         host.submit("repair", toy.raises, token=token)
     with pytest.raises(GridwardError, match="hidden information"):
         host.submit("repair", "bound", token=token)
-    with pytest.raises(GridwardError, match=r"fallback actions, and counts.*Action 0\.5"):
+    with pytest.raises(GridwardError, match=r"same name again.*Action 0\.5"):
         host.submit("repair", tires, name="tires", token=token)
-    entries = host.get("/api/boards/repair").json()["entries"]
-    [entry] = (entry for entry in entries if entry["name"] == "tires")
-    assert (entry["abandoned"], entry["episodes"]) == (1, EPISODES)
+    with pytest.raises(GridwardError, match="1 of 1 attempts"):
+        host.submit("repair", "rule", name="another", token=token)
+    entry = host.submit("repair", toy.first_legal, name="tires", token=token)
+    assert (entry.attempts, entry.abandoned, entry.episodes) == (1, 0, EPISODES)
 
 
-def test_twenty_clients_at_once(host):
-    tokens = [host.token() for _ in range(20)]
-    with ThreadPoolExecutor(20) as pool:
-        jobs = [pool.submit(host.submit, "maintenance", "reference", "crowd", t) for t in tokens]
+def test_fifty_clients_at_once(host):
+    tokens = [host.token() for _ in range(50)]
+    with ThreadPoolExecutor(50) as pool:
+        jobs = [pool.submit(host.submit, "repair", "rule", "crowd", t) for t in tokens]
         while not all(job.done() for job in jobs):
-            assert host.get("/boards/maintenance.html").status_code == 200
+            assert host.get("/boards/repair.html").status_code == 200
     entries = [job.result() for job in jobs]
-    assert len({entry.id for entry in entries}) == 20
+    assert len({entry.id for entry in entries}) == 50
     for entry in entries:
-        expected = local_cost("maintenance", "reference", seeds_of(host, entry.id))
+        expected = local_cost("repair", "rule", seeds_of(host, entry.id))
         assert entry.cost == pytest.approx(expected)
 
 
@@ -260,6 +255,8 @@ def test_an_idle_attempt_expires_and_counts_with_fallback_actions(tmp_path):
         # This task's fallback repairs what has failed and does nothing else, as its rule does.
         assert (entry["abandoned"], entry["episodes"], entry["score"]) == (1, 3, 1.0)
         assert board.verify(host.db).faults == []
+        # A replay would show the hidden state of an episode that may yet go on.
+        assert host.get(f"/entries/{entry['id']}.gif").status_code == 404
 
 
 def test_the_protocol_is_published(host):
@@ -267,5 +264,6 @@ def test_the_protocol_is_published(host):
     move = document["paths"]["/api/attempts/{attempt}/moves"]["post"]
     assert {"200", "401", "403", "409", "410", "413", "422"} <= move["responses"].keys()
     turn = host.client().start().json()
-    assert set(document["components"]["schemas"]["Turn"]["required"]) == set(turn)
+    schema = document["components"]["schemas"]["Turn"]
+    assert set(schema["required"]) <= set(turn) <= set(schema["properties"])
     assert host.get("/docs").status_code == 404

@@ -1,17 +1,16 @@
 import sqlite3
 from contextlib import closing
 
+import boards
 import pytest
 
 from gridward import GridwardError
 from gridward.eval import board
-from gridward.eval.board import rules, store
-from gridward.eval.board.standings import read_board
+from gridward.eval.board import store
 
 
 def standings(db):
-    with store.open_board(db) as opened:
-        return {e.name: e for e in read_board(opened, rules.ranked_id("maintenance")).entries}
+    return boards.standings(db, "maintenance")
 
 
 def test_an_older_schema_is_migrated_whole_or_not_at_all(board_copy, monkeypatch):
