@@ -19,6 +19,7 @@ BUILT_IN = (
         training_settings="gridward.train:settings/repair.toml",
         pretrained="gridward.agents:pretrained/repair",
         zero_cost_advice="Raise damaged_lines, or name lines whose loss cuts off load.",
+        challenge_view="gridward.agents.views.repair_scouting:ScoutingView",
     ),
     Task(
         name="maintenance",
@@ -100,6 +101,7 @@ BUILT_IN = (
         benchmark="gridward.studies.speed.outage:targets",
         training_settings="gridward.train:settings/outage.toml",
         pretrained="gridward.agents:pretrained/outage",
+        challenge_view="gridward.agents.views.outage_search:SearchView",
     ),
     Task(
         name="restoration",

@@ -99,7 +99,7 @@ class StoredPolicy:
 
 
 def shipped_policy(task: Task) -> StoredPolicy | None:
-    """The policy that `pretrained` plays, if the task has one."""
+    """The policy that `pretrained` plays on `ranked`, if the task has one."""
     return StoredPolicy.open(resolve_path(task.pretrained)) if task.pretrained else None
 
 

@@ -22,7 +22,8 @@ def algorithm_class(algo: str) -> Any:
     from sb3_contrib import MaskablePPO
     from stable_baselines3 import A2C, DQN, PPO
 
-    return {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}[algo]
+    masked = dict.fromkeys(("maskable-ppo", "group-ppo"), MaskablePPO)
+    return (masked | {"ppo": PPO, "a2c": A2C, "dqn": DQN})[algo]
 
 
 @contextmanager

@@ -265,7 +265,8 @@ class FlatView(View[Problem]):
 
 def _view_path(task: Task, problem: Problem) -> str | None:
     """The view that new policies train on, or None if the task has none for this problem."""
-    return task.view if task.view and resolve_name(task.view).suits(problem) else None
+    paths = filter(None, (task.view, task.challenge_view))
+    return next((path for path in paths if resolve_name(path).suits(problem)), None)
 
 
 def make_view(problem: Problem) -> View[Any]:
@@ -304,7 +305,7 @@ def find_view(task: Task, stored_name: str | None) -> type[View[Any]]:
     if stored_name == f"gridward.agents.views.{task.name}:{task.name.capitalize()}View":
         # Release 37b5362 stored the paths that the built-in views then had.
         wanted = f"{task.name}-v1"
-    for path in filter(None, (task.view, *task.earlier_views)):
+    for path in filter(None, (task.view, task.challenge_view, *task.earlier_views)):
         if wanted in (path, _stored_name(path)):
             return resolve_name(path)
     raise GridwardError(

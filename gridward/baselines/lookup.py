@@ -13,11 +13,11 @@ from gridward.agents.learned import LearnedAgent
 from gridward.agents.own import SB3_PREFIX, name_of, own_agent, saved_sb3_agent
 from gridward.agents.protocol import INFORMED, Agent, Baseline
 from gridward.agents.simple import RandomAgent
-from gridward.agents.stored import StoredPolicy, shipped_policy
+from gridward.agents.stored import StoredPolicy
 from gridward.baselines.rollout import Rollout
 from gridward.envs.history import why_no_history
 from gridward.envs.problem import Problem
-from gridward.envs.registry import Case, Task, task_of
+from gridward.envs.registry import Case, Task, resolve_path, task_of
 from gridward.errors import GridwardError, unknown
 
 # This is a name or a path, a `Baseline`, or any object that `own_agent` takes. Models of other
@@ -31,6 +31,7 @@ BEST_ALIASES = {
 }
 _RANDOM = Baseline("random", "random", "A random legal action", RandomAgent, stateless=True)
 ROLLOUT_PREFIX = "rollout+"
+_CHALLENGE_POLICY = "pretrained-challenge"  # On a challenge, `pretrained` names this too.
 _IMPORT_PATH = re.compile(r"[\w.]+:[\w.]+")
 
 
@@ -56,6 +57,8 @@ def names_of(task: Task, problem: Problem | None = None) -> dict[str, Baseline]:
             named.setdefault(alias, of_kind[0])
     if problem is None:
         return named
+    if problem.can_start_from_history and _CHALLENGE_POLICY in named:
+        named["pretrained"] = named[_CHALLENGE_POLICY]
     for alias, (fixed_alias, kinds) in BEST_ALIASES.items():
         claimants = (
             baseline
@@ -72,13 +75,13 @@ def names_of(task: Task, problem: Problem | None = None) -> dict[str, Baseline]:
 def default_agents(case: Case) -> list[str]:
     """The agents of a comparison that names none.
 
-    `pretrained` is among them only on the problem that it was trained for.
+    `pretrained` is among them only on the presets that it was made for.
     """
-    is_plain_ranked = case.preset == "ranked" and not case.changes
+    has_policy = case.preset in ("ranked", "challenge", "unseen") and not case.changes
     return [
         baseline.name
         for baseline in baselines_of(case.task)
-        if baseline.default or (is_plain_ranked and baseline.kind == "learned")
+        if baseline.default or (has_policy and baseline.kind == "learned")
         if not baseline.obstacle(case.problem)
     ]
 
@@ -221,16 +224,19 @@ def _learned(task: Task, policy: StoredPolicy) -> Baseline:
 
 @cache
 def _pretrained(task: Task) -> tuple[Baseline, ...]:
-    """The task's shipped policy, in a tuple that is empty if it has none."""
-    policy = shipped_policy(task)
-    if policy is None:
-        return ()
+    """The task's shipped policies."""
+    places = {"pretrained": task.pretrained, _CHALLENGE_POLICY: task.challenge_pretrained}
+    return tuple(_shipped(task, name, place) for name, place in places.items() if place)
+
+
+def _shipped(task: Task, name: str, place: str) -> Baseline:
+    policy = StoredPolicy.open(resolve_path(place))
     how = f"imitated {policy.teacher}" if policy.teacher else "learned from scratch"
-    shipped = replace(
+    preset = "challenge" if name == _CHALLENGE_POLICY else "ranked"
+    return replace(
         _learned(task, policy),
-        name="pretrained",
-        summary=f"The shipped policy, which {how} on ranked",
+        name=name,
+        summary=f"The shipped policy, which {how} on {preset}",
         obstacle=partial(policy.problem_mismatch, task),
         default=False,
     )
-    return (shipped,)

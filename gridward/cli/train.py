@@ -21,7 +21,10 @@ def train(
     grid: options.Grid = None,
     config: options.Config = None,
     set_: options.Set = None,
-    algo: Annotated[str | None, Option(help="maskable-ppo (the default), ppo, a2c or dqn.")] = None,
+    algo: Annotated[
+        str | None,
+        Option(help="maskable-ppo (the default), group-ppo (on a challenge), ppo, a2c or dqn."),
+    ] = None,
     imitate: Annotated[
         str | None, Option(metavar="AGENT", help="Learn from this agent first.")
     ] = None,

@@ -49,6 +49,8 @@ class Task:
         zero_cost_advice: A sentence that names the parameters to change if most episodes cost
             nothing. Without one there is no such warning, which suits a task in which a good
             agent earns a cost of zero.
+        challenge_view: The `View` class for the problems that `view` does not suit.
+        challenge_pretrained: The folder of the policy that `pretrained` plays on a challenge.
     """
 
     name: str
@@ -67,6 +69,8 @@ class Task:
     training_settings: str | None = None
     pretrained: str | None = None
     zero_cost_advice: str | None = None
+    challenge_view: str | None = None
+    challenge_pretrained: str | None = None
 
     def env_id(self, preset: str | None = None) -> str:
         """Name a preset's Gymnasium id.

@@ -25,6 +25,7 @@ _PPO_ARGUMENTS = (
 # These are the settings that each algorithm's Stable-Baselines3 class is given.
 ARGUMENTS = {
     "maskable-ppo": _PPO_ARGUMENTS,
+    "group-ppo": _PPO_ARGUMENTS,  # It has its own loop, on MaskablePPO's networks.
     "ppo": _PPO_ARGUMENTS,
     "a2c": ("n_steps", "gamma", "gae_lambda", "ent_coef", "normalize_advantage"),
     "dqn": (
@@ -65,6 +66,7 @@ class Settings(BaseModel):
     ent_coef: float = Field(ge=0, le=10)
     clip_range: Rate
     normalize_advantage: bool
+    group: Count = Field(ge=1, le=4096)
     buffer_size: PositiveCount
     learning_starts: PositiveCount
     gradient_steps: PositiveCount
@@ -85,25 +87,18 @@ def tuned_settings(
 
     In each file, the top level is overridden by the algorithm's table, then by `imitation`, and
     then by `teachers.NAME`. An algorithm that the task's file was not tuned for takes only the
-    defaults, and its validation. Nor was the file tuned for a challenge, which takes the defaults
-    and their table `challenge`.
+    defaults, and its validation. On a challenge, the table `challenge` stands for the task's file.
     """
-    merged: dict[str, Any] = {}
-    is_challenge = case.is_challenge
-    own_settings = None if is_challenge else case.task.training_settings
-    for place in filter(None, (_DEFAULT_SETTINGS, own_settings)):
-        stored = tomllib.loads(resolve_path(place).read_text(encoding="utf-8"))
-        if place == _DEFAULT_SETTINGS or algo == stored.get("algo"):
-            merged |= {key: value for key, value in stored.items() if key in Settings.model_fields}
-            merged |= stored.get(algo, {})
-            if is_challenge:
-                merged |= stored.get("challenge", {})
-            if teacher:
-                merged |= stored.get("imitation", {}) | stored.get("teachers", {}).get(teacher, {})
-        else:
-            merged |= {
-                key: stored[key] for key in ("validation_episodes", "yardstick") if key in stored
-            }
+    defaults = _read(_DEFAULT_SETTINGS)
+    own = _read(case.task.training_settings) if case.task.training_settings else {}
+    merged = _for_run(defaults, algo, teacher)
+    if case.is_challenge:
+        merged |= defaults["challenge"]
+        own = own.get("challenge", {})
+    if algo == own.get("algo"):
+        merged |= _for_run(own, algo, teacher)
+    else:
+        merged |= {key: own[key] for key in ("validation_episodes", "yardstick") if key in own}
     for name in changes:
         if name not in Settings.model_fields:
             raise unknown("setting", name, Settings.model_fields)
@@ -111,3 +106,16 @@ def tuned_settings(
         return Settings(**merged | dict(changes)).model_dump()
     except ValidationError as error:
         raise GridwardError(explain(error, Settings)) from None
+
+
+def _read(place: str) -> dict[str, Any]:
+    return tomllib.loads(resolve_path(place).read_text(encoding="utf-8"))
+
+
+def _for_run(stored: Mapping[str, Any], algo: str, teacher: str | None) -> dict[str, Any]:
+    """The settings of one file that apply to a run."""
+    settings = {key: value for key, value in stored.items() if key in Settings.model_fields}
+    settings |= stored.get(algo, {})
+    if teacher:
+        settings |= stored.get("imitation", {}) | stored.get("teachers", {}).get(teacher, {})
+    return settings

@@ -14,6 +14,7 @@ from gridward.agents.torch_policies import one_thread
 from gridward.baselines.lookup import AgentSource, find_agent
 from gridward.progress import progress_bar
 from gridward.train.checkpoints import Checkpoints
+from gridward.train.group_ppo import GroupPpo
 from gridward.train.imitation import imitate
 from gridward.train.run import Run
 
@@ -62,9 +63,14 @@ def _imitate(run: Run, checkpoints: Checkpoints, source: AgentSource, progress: 
 
 def _reinforce(run: Run, checkpoints: Checkpoints, progress: bool) -> None:
     with progress_bar(run.steps, progress, run.steps_done) as show:
+        between_updates = _BetweenUpdates(run, checkpoints, show)
+        if run.algo == "group-ppo":
+            between_updates.init_callback(checkpoints.model.sb3)
+            GroupPpo(run, checkpoints.model).learn(between_updates)
+            return
         checkpoints.model.sb3.learn(
             run.steps - run.steps_done,
-            _BetweenUpdates(run, checkpoints, show),
+            between_updates,
             # DQN counts this interval in episodes, and the others count it in rollouts.
             log_interval=1000 if run.algo == "dqn" else 1,
             reset_num_timesteps=False,

@@ -39,8 +39,8 @@ def train(
     Args:
         task: The task's name.
         preset: The preset's name. The default is the task's first.
-        algo: `maskable-ppo`, `ppo`, `a2c` or `dqn`. The default is `maskable-ppo`, or `ppo` where
-            actions are continuous.
+        algo: `maskable-ppo`, `group-ppo`, `ppo`, `a2c` or `dqn`. The default is `maskable-ppo`,
+            or `group-ppo` on a challenge, or `ppo` where actions are continuous.
         imitate: An agent to learn from before reinforcement learning, in any form that `compare`
             takes. The default is none. To resume imitating an object, give it again.
         steps: The env steps of reinforcement learning. The default is the task's tuned number.
@@ -121,30 +121,35 @@ def new_run(
     """A checked run that has not begun. Nothing is written."""
     require_range("seed", seed, 0, MAX_SEED)
     space = case.problem.action_space()
-    default_algo = "ppo" if isinstance(space, spaces.Box) else "maskable-ppo"
-    algo = algo or default_algo
+    # The shared network trains only with these algorithms, so the others take SB3's own.
+    shared_algos = ("ppo",) if isinstance(space, spaces.Box) else ("maskable-ppo", "group-ppo")
+    algo = algo or shared_algos[-1 if case.is_challenge else 0]
     if algo not in ARGUMENTS:
         raise unknown("algorithm", algo, ARGUMENTS)
     if algo == "dqn" and not isinstance(space, spaces.Discrete):
         raise GridwardError(f"dqn needs a Discrete action space, and this one is {space}.")
-    if algo == "maskable-ppo" and algo != default_algo:
-        raise GridwardError("maskable-ppo needs discrete actions. Use ppo or a2c.")
+    if algo in ("maskable-ppo", "group-ppo") and algo not in shared_algos:
+        raise GridwardError(f"{algo} needs discrete actions. Use ppo or a2c.")
 
     name = case.task.name
-    # The shared network trains only with the default algorithm, so the others take SB3's own.
-    network = {} if algo == default_algo else {"network": "plain"}
+    network = {} if algo in shared_algos else {"network": "plain"}
     teacher = teacher_name(imitate)
     settings = tuned_settings(case, algo, teacher, network | dict(changes))
-    if settings["network"] != "plain" and algo != default_algo:
+    if settings["network"] != "plain" and algo not in shared_algos:
         raise GridwardError(
-            f"On {name}, the {settings['network']} network trains with {default_algo}, not {algo}."
+            f"On {name}, the {settings['network']} network trains with {shared_algos[0]}, "
+            f"not {algo}."
         )
+    if algo == "group-ppo":
+        _check_groups(settings, changes)
+    elif "group" in changes:
+        raise GridwardError(f"The setting group counts only with group-ppo, not with {algo}.")
     if settings["envs"] * settings["n_steps"] > _LARGEST_ROLLOUT:
         raise GridwardError(f"envs times n_steps must be at most {_LARGEST_ROLLOUT:,}.")
     if teacher:
         if settings["network"] == "plain":
             raise GridwardError(
-                f"Imitation needs the shared network, which trains with {default_algo}."
+                f"Imitation needs the shared network, which trains with {shared_algos[0]}."
             )
         found = find_agent(case.task, case.problem, imitate)
         if found.kind in INFORMED:
@@ -169,6 +174,15 @@ def new_run(
         settings=settings,
         tuned=changed,
     )
+
+
+def _check_groups(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+    if "n_steps" in changes:
+        raise GridwardError("group-ppo plays whole episodes, so n_steps does not count. Set envs.")
+    if settings["network"] == "plain":
+        raise GridwardError("The plain network trains with maskable-ppo, not group-ppo.")
+    if settings["envs"] % settings["group"]:
+        raise GridwardError(f"group, {settings['group']}, must divide envs, {settings['envs']}.")
 
 
 def resumed_run(

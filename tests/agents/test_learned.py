@@ -15,6 +15,7 @@ from gridward.agents.view import make_view
 from gridward.baselines import make_agent
 from gridward.envs.registry import TASKS, make_case
 from gridward.studies.results.run_study import read_plan
+from gridward.tasks import BUILT_IN
 
 every_task = pytest.mark.parametrize("task", list(TASKS))
 
@@ -32,8 +33,11 @@ def test_reordering_the_rows_reorders_their_scores_and_nothing_else(order):
     torch.testing.assert_close(after[-1], before[-1])
 
 
-@every_task
-@pytest.mark.parametrize("preset", [0, "small"])
+@pytest.mark.parametrize(
+    ("task", "preset"),
+    [(task.name, preset) for task in BUILT_IN for preset in (0, "small")]
+    + [(task.name, "challenge") for task in BUILT_IN if task.challenge_view],
+)
 def test_a_view_is_finite_offers_only_legal_actions_and_treats_episodes_apart(task, preset):
     case = make_case(task, preset or None)
     view, dynamics = make_view(case.problem), case.dynamics(3)
