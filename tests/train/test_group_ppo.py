@@ -71,7 +71,7 @@ def test_it_trains_several_actors_at_once(toy_task, tmp_path):
     ("task", "algo", "settings", "message"),
     [
         ("cascade", "group-ppo", {}, "group-ppo needs discrete actions"),
-        ("repair", "group-ppo", {"group": 5}, "group, 5, must divide envs, 64"),
+        ("repair", "group-ppo", {"group": 5}, "group, 5, must divide envs, 128"),
         ("repair", "group-ppo", {"network": "plain"}, "trains with maskable-ppo"),
         ("repair", "group-ppo", {"n_steps": 8}, "plays whole episodes"),
         ("repair", "maskable-ppo", {"group": 2}, "counts only with group-ppo"),
