@@ -66,7 +66,7 @@ _IDENTIFICATION = (
     ),
 )
 
-_LONG_SEARCH = Tuning(steps=320_000, pairs=160, change_size=0.5, district_km=2.5, step_size=0.45)
+_LONG_SEARCH = Tuning(steps=480_000, pairs=200, change_size=0.5, district_km=2.5, step_size=0.45)
 _SEARCH = (
     Baseline(
         "greedy",

@@ -18,7 +18,7 @@ from gridward.envs.fleet.problem import FleetProblem
 from gridward.envs.fleet.programme.losses import lost_load_mw
 from gridward.envs.fleet.programme.model import HARDENED, OperatingPoint, programme_of
 
-_RUNS = 22  # in the first round. They fall with the rounds that are left, and so do their steps.
+_RUNS = 19  # in the first round. They fall with the rounds that are left, and so do their steps.
 _STEPS = 3000
 _CHECKS_PER_STORM = 4  # A plan is checked on this many outcomes of each storm of the catalogue.
 _RUNS_FOR_GAINS = 5  # Inspections are valued by the median over the best runs.

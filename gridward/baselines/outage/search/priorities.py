@@ -28,8 +28,8 @@ class Tuning(NamedTuple):
     Sizes are in the logarithm of a priority.
     """
 
-    steps: int = 16_000  # the simulated actions that it may use
-    pairs: int = 40  # An update tries this many pairs of opposite changes.
+    steps: int = 30_000  # the simulated actions that it may use
+    pairs: int = 50  # An update tries this many pairs of opposite changes.
     change_size: float = 0.7  # the standard deviation of a change
     district_km: float = 3.5  # A change is shared by the lines within about this distance.
     step_size: float = 0.55
