@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
+from gridward.baselines.lookup import names_of
 from gridward.envs.registry import Case
 from gridward.errors import GridwardError
 from gridward.eval.board import attempts
@@ -23,6 +24,7 @@ from gridward.eval.board.estimates import (
 )
 from gridward.eval.board.records import RECORD_FORMAT, EpisodeRecord, Record
 from gridward.eval.board.results import ROUNDS_WITH_CONTROLS, read_attempts
+from gridward.eval.board.rules import FALLBACK
 from gridward.eval.board.store import from_blob, open_board
 from gridward.files import PathLike, read_versioned
 from gridward.progress import progress_bar
@@ -151,6 +153,7 @@ def _calibration_holds(db: sqlite3.Connection, board: BoardSpec) -> bool:
 
 def _check_record(case: Case, record: Record) -> None:
     """Raise `ValueError` if a cost or the score does not follow from the seeds and actions."""
+    _check_controls(case, record.controls)
     seeds = [int(episode.seed) for episode in record.episodes]
     costs = _replay_episodes(case, seeds, record.episodes)
     _check_costs("its", np.array([episode.cost for episode in record.episodes]), costs)
@@ -164,6 +167,16 @@ def _check_record(case: Case, record: Record) -> None:
         raise ValueError(f"its score is given as {record.score}, and works out as {score:.9g}.")
 
 
+def _check_controls(case: Case, controls: list[str]) -> None:
+    """Allow only built-in agents, since any other name could make this machine import code."""
+    named = names_of(case.task, case.problem)
+    for control in controls:
+        if control != FALLBACK and control not in named:
+            raise ValueError(f"its control {control!r} is not a built-in agent.")
+    if controls[0] not in ("rule", named["rule"].name):
+        raise ValueError(f"its score is measured against {controls[0]}, and not the rule.")
+
+
 def _replay_episodes(case: Case, seeds: list[int], records: list[EpisodeRecord]) -> np.ndarray:
     """Each episode's cost under its recorded actions, and then under the fallback."""
     replay = AttemptEpisodes(case, seeds, _RECORD_BATCH)
@@ -173,9 +186,8 @@ def _replay_episodes(case: Case, seeds: list[int], records: list[EpisodeRecord])
         for row, episode in enumerate(replay.active_episodes):
             recorded = records[episode].actions
             if steps_taken[episode] < len(recorded):
-                actions[row] = replay.dynamics.actions.as_rows([recorded[steps_taken[episode]]], 1)[
-                    0
-                ]
+                action = recorded[steps_taken[episode]]
+                actions[row] = replay.dynamics.actions.as_rows([action], 1)[0]
         steps_taken.update(replay.active_episodes)
         replay.play_turn(actions)
     return replay.costs

@@ -1,6 +1,8 @@
+import json
 import sqlite3
 import zlib
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -37,3 +39,13 @@ def test_verify_finds_a_changed_calibration(board_copy):
         db.execute("UPDATE calibrations SET moments = ?", (stored[:8] + stored[16:] + stored[:8],))
     [fault] = board.verify(board_copy).faults
     assert fault.startswith("The calibration of gridward/Maintenance-Ranked-v0")
+
+
+@pytest.mark.parametrize(
+    ("control", "message"), [("toy:first_legal", "not a built-in"), ("random", "not the rule")]
+)
+def test_a_record_cannot_name_code_to_run_or_another_rule(tmp_path, control, message):
+    record = json.loads((Path(__file__).parents[2] / "samples/board-2/record.json").read_bytes())
+    (tmp_path / "record.json").write_text(json.dumps(record | {"controls": [control]}))
+    [fault] = board.verify_record(tmp_path / "record.json").faults
+    assert message in fault
