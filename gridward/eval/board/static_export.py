@@ -25,7 +25,7 @@ def export(
     Args:
         db: The board's SQLite file.
         out: The folder to write to. It is created if need be.
-        overwrite: Whether existing files may be replaced.
+        overwrite: Whether existing files may be replaced, and those of hidden entries removed.
         progress: Whether to show a progress bar on standard error.
 
     Returns:
@@ -61,6 +61,7 @@ def export(
         paths = [folder / name for name in (*slow_renderers, *renderers)]
         check_writable(paths, overwrite)
         contents = {name: render() for name, render in renderers.items()}
+        hidden = database.execute("SELECT id FROM entries WHERE hidden").fetchall()
         database.execute("COMMIT")
 
         # Drawing is slow and writes to the database, so it stays outside the transaction.
@@ -70,4 +71,8 @@ def export(
                 show_progress(done, "Replaying")
     for name, content in contents.items():
         write_atomically(folder / name, content)
+    if overwrite:
+        for (entry_id,) in hidden:
+            for suffix in ("html", "gif", "json"):
+                (folder / f"entries/{entry_id}.{suffix}").unlink(missing_ok=True)
     return paths

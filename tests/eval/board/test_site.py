@@ -83,6 +83,15 @@ def test_only_the_latest_replays_are_stored(board_copy, monkeypatch):
         assert [replay.stored_replay(db, entry) for entry in (1, 2, 3)] == [b"GIF", b"GIF", None]
 
 
+def test_a_new_export_removes_the_files_of_a_hidden_entry(board_copy, tmp_path, monkeypatch):
+    monkeypatch.setattr(replay, "_draw_first_episode", lambda db, attempt: b"GIF")
+    folder = tmp_path / "site"
+    board.export(board_copy, folder)
+    board.hide_entry(board_copy, 1)
+    board.export(board_copy, folder, overwrite=True)
+    assert [len(list(folder.glob(f"entries/{entry}.*"))) for entry in (1, 2)] == [0, 2]
+
+
 def test_equal_entries_are_tied_and_names_stay_text(host):
     entries = host.entries("maintenance")
     assert [
