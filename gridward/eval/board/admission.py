@@ -77,7 +77,7 @@ def _admit(
     ).fetchone()
     if repeated:
         return int(repeated["id"])
-    if start.resume and (unfinished := _unfinished_attempt(db, entry)):
+    if start.resume and (unfinished := _unfinished_attempt(db, entry, episodes)):
         db.execute("UPDATE attempts SET encoding = ? WHERE id = ?", (start.encoding, unfinished))
         return unfinished
 
@@ -136,12 +136,18 @@ def _find_or_create_entry(
     return int(entry)
 
 
-def _unfinished_attempt(db: sqlite3.Connection, entry: int) -> int | None:
-    """The id of the entry's oldest attempt that can go on."""
-    rows = db.execute(
-        "SELECT id FROM attempts WHERE entry = ? AND state != 'finished' ORDER BY id", (entry,)
-    ).fetchall()
-    return next((attempt for (attempt,) in rows if can_resume(db, read_attempt(db, attempt))), None)
+def _unfinished_attempt(db: sqlite3.Connection, entry: int, episodes: int) -> int | None:
+    """The id of the entry's oldest attempt that can go on.
+
+    A host may stop a slow baseline to give it fewer `episodes`, and then gets a new attempt.
+    """
+    rows = db.execute("SELECT id FROM attempts WHERE entry = ? AND resumable ORDER BY id", (entry,))
+    for (attempt_id,) in rows.fetchall():
+        attempt = read_attempt(db, attempt_id)
+        can_be_resized = attempt["built_in"] and attempt["round"] != "final"
+        if can_resume(db, attempt) and not (can_be_resized and attempt["episodes"] != episodes):
+            return int(attempt_id)
+    return None
 
 
 def _final_episodes(db: sqlite3.Connection, board: BoardSpec, entry: int) -> sqlite3.Row | None:

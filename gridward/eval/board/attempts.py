@@ -90,27 +90,42 @@ def touch(db: sqlite3.Connection, attempt: int) -> None:
     db.execute("UPDATE activity SET touched_at = ? WHERE attempt = ?", (time.time(), attempt))
 
 
+def note_result_sent(db: sqlite3.Connection, attempt: int) -> None:
+    """Note that the client is sent a turn. If the attempt is finished, that ends it for good."""
+    is_unsent = "id = ? AND state = 'finished' AND resumable"
+    # Looking first spares every other turn a wait for the write lock.
+    if db.execute(f"SELECT 1 FROM attempts WHERE {is_unsent}", (attempt,)).fetchone():
+        db.execute(f"UPDATE attempts SET resumable = FALSE WHERE {is_unsent}", (attempt,))
+
+
 def is_out_of_time(db: sqlite3.Connection, attempt: sqlite3.Row, timestamp: float) -> bool:
     """Whether the attempt began too long ago, or its contest has closed. Baselines play on."""
+    if attempt["built_in"]:
+        return False
     if timestamp > attempt["started_at"] + _MAX_ATTEMPT_SECONDS:
         return True
-    if attempt["round"] not in CONTEST_ROUNDS or attempt["built_in"]:
-        return False
-    contest = stored_contest(db)
+    contest = stored_contest(db) if attempt["round"] in CONTEST_ROUNDS else None
     return contest is not None and contest.phase(timestamp) == "closed"
 
 
 def can_resume(db: sqlite3.Connection, attempt: sqlite3.Row) -> bool:
-    """Whether the attempt is live, or has only expired, and still has time to go on."""
-    is_unfinished = attempt["state"] != "finished" and attempt["resumable"]
-    return is_unfinished and not is_out_of_time(db, attempt, time.time())
+    """Whether the attempt has time left, and is live, expired, or finished unknown to its client.
+
+    The last happens if a client is stopped while its last move waits for the controls.
+    """
+    return attempt["resumable"] and not is_out_of_time(db, attempt, time.time())
 
 
 def overdue(db: sqlite3.Connection, idle_seconds: float) -> list[int]:
-    """The ids of the live attempts that have been idle too long, or are out of time."""
+    """The ids of the live attempts that have been idle too long, or are out of time.
+
+    A baseline's is never overdue, since the fallback's cost must not be shown under its name.
+    """
     now = time.time()
-    return [
-        attempt
-        for attempt, touched_at in db.execute("SELECT attempt, touched_at FROM activity").fetchall()
-        if touched_at < now - idle_seconds or is_out_of_time(db, read_attempt(db, attempt), now)
-    ]
+    found = []
+    for attempt_id, touched_at in db.execute("SELECT attempt, touched_at FROM activity").fetchall():
+        attempt = read_attempt(db, attempt_id)
+        is_idle = touched_at < now - idle_seconds and not attempt["built_in"]
+        if is_idle or is_out_of_time(db, attempt, now):
+            found.append(attempt_id)
+    return found

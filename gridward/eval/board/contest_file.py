@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -35,7 +35,8 @@ def _moment(value: Any) -> datetime:
     """Insist on a time and its zone, since a deadline must mean the same to everyone."""
     try:
         moment = datetime.fromisoformat(str(value).strip())
-    except ValueError:
+        moment.astimezone(UTC)  # The pages do this, and it overflows at the calendar's ends.
+    except (OverflowError, ValueError):
         moment = None
     if moment is None or moment.tzinfo is None:
         raise ValueError(
@@ -90,6 +91,7 @@ def set_contest(db: PathLike, file: PathLike) -> Contest:
     contest = read_contest(Path(file))
     with open_board(db, create=True) as database, transaction(database):
         _require_fair_change(database, contest)
+        _end_published_attempts(database)
         database.execute("DELETE FROM contest")
         database.execute("INSERT INTO contest (document) VALUES (?)", (contest.model_dump_json(),))
     return contest
@@ -179,3 +181,10 @@ def _require_fair_change(db: sqlite3.Connection, contest: Contest) -> None:
             )
         if key in entered and board.round == "final" and board.is_closed and not stays_closed:
             raise GridwardError("The contest cannot reopen, because its final's seeds are public.")
+
+
+def _end_published_attempts(db: sqlite3.Connection) -> None:
+    """If the stored contest has closed, keep the attempts whose seeds are public from resuming."""
+    earlier = stored_contest(db)
+    if earlier and earlier.phase(time.time()) == "closed":
+        db.execute("UPDATE attempts SET resumable = FALSE WHERE state != 'live'")

@@ -83,7 +83,7 @@ async def start(request: Request, bearer: Bearer, body: Start) -> Response:
     episodes = request.app.state.episodes
     attempt = await _query_as_participant(request, bearer, admission.admit, body, episodes)
     method = Referee.resume if body.resume else Referee.show
-    return reply(await request.app.state.worker_shards.run(method, attempt), JSON)
+    return await _reply_with_turn(request, method, attempt)
 
 
 @_route("/attempts/{attempt}", "GET", "show")
@@ -195,7 +195,17 @@ async def _ask_referee(
 ) -> Response:
     """Check that the attempt is the client's own, and then pass the request to its referee."""
     await _query_as_participant(request, bearer, attempts.require_owner, attempt)
-    return reply(await request.app.state.worker_shards.run(method, attempt, *arguments), JSON)
+    return await _reply_with_turn(request, method, attempt, *arguments)
+
+
+async def _reply_with_turn(
+    request: Request, method: RefereeMethod, attempt: int, *arguments: Any
+) -> Response:
+    """Pass on the referee's answer. A client that has gone meanwhile can resume, to get it."""
+    turn = await request.app.state.worker_shards.run(method, attempt, *arguments)
+    if not await request.is_disconnected():
+        await query(request.app, attempts.note_result_sent, attempt)
+    return reply(turn, JSON)
 
 
 async def _read(app: FastAPI, function: Callable[..., Result], *arguments: Any) -> Result:

@@ -77,8 +77,9 @@ MIGRATIONS = (
     )
     """,
     # An entry now belongs to a round, and those so far go to `legacy`. A new attempt has one seed,
-    # from which its `episodes` are derived. It is `resumable` until its client gives it up. A
-    # turn's actions are compressed with zlib. Moments are square matrices: see `estimates.py`.
+    # from which its `episodes` are derived. It is `resumable` until its client gives it up or is
+    # sent its result. A turn's actions are compressed with zlib. Moments are square matrices: see
+    # `estimates.py`.
     """
     CREATE TABLE entries_with_rounds (
         id INTEGER PRIMARY KEY,

@@ -180,6 +180,7 @@ def test_the_file_gives_the_terms_and_defaults_fill_the_rest(tmp_path):
         ("[tasks.scada]\ngrid = 'absent.m'", "absent.m"),
         ("closes = 2027-03-01\n[tasks.scada]", "closes: must be a date, a time and its offset"),
         ("closes = 2027-03-01T09:00:00\n[tasks.scada]", "offset from UTC"),
+        ("closes = 9999-12-31T23:00:00-05:00\n[tasks.scada]", "closes: must be a date"),
         ("final = 2027-03-01T09:00:00Z\n[tasks.scada]", "needs `closes`"),
         (
             "opens = 2027-03-01T09:00:00Z\ncloses = 2027-03-01T09:00:00Z\n[tasks.scada]",
