@@ -34,7 +34,7 @@ def admit(db: sqlite3.Connection, participant: int, start: Start, episodes: int 
             or the quota is spent.
     """
     board = board_for(db, start.task, start.preset, start.final)
-    _require_honest_name(db, board, start.name)
+    _require_honest_name(db, board, participant, start.name)
     with transaction(db):
         return _admit(db, board, participant, start, episodes or board.episodes)
 
@@ -44,7 +44,7 @@ def preview(
 ) -> Preview:
     """Say what `admit` would do with the same arguments, and change nothing."""
     board = board_for(db, start.task, start.preset, start.final)
-    _require_honest_name(db, board, start.name)
+    _require_honest_name(db, board, participant, start.name)
     episodes = episodes or board.episodes
     attempts_left = max(_quota(db, board, participant) - _used(db, board, participant), 0)
     obstacle = None
@@ -97,11 +97,17 @@ def _admit(
     return int(attempt or 0)
 
 
-def _require_honest_name(db: sqlite3.Connection, board: BoardSpec, name: str) -> None:
+def _require_honest_name(
+    db: sqlite3.Connection, board: BoardSpec, participant: int, name: str
+) -> None:
     """Refuse an entry's name that imitates a baseline's or a participant's with other characters.
 
-    The plain name is allowed, as when someone enters `pretrained`. The pages say whose it is.
+    The plain name is allowed, as when someone enters `pretrained`. The pages say whose it is. So
+    is a name that the participant has used already, whoever has joined since.
     """
+    own_names = db.execute("SELECT name FROM entries WHERE participant = ?", (participant,))
+    if any(name == used for (used,) in own_names.fetchall()):
+        return
     known = [baseline.name for baseline in baselines_of(get_task(board.task))]
     known += [*ALIASES, *BEST_ALIASES, BUILT_IN_PARTICIPANT]
     known += participant_names(db)

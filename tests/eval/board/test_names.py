@@ -79,3 +79,12 @@ def test_nobody_can_pass_for_a_baseline_or_another_participant(board_copy):
             with pytest.raises(GridwardError, match="could be mistaken for"):
                 admit(db, 2, Start(task="maintenance", name=name, request_id="a"), 2)
         admit(db, 2, Start(task="maintenance", name="pretrained", request_id="a"), 2)
+
+
+def test_a_participant_who_joins_later_does_not_block_an_entry(board_copy):
+    with open_board(board_copy) as db:
+        attempt = admit(db, 2, Start(task="maintenance", name="Аdа", request_id="a"), 2)
+    board.issue_token(board_copy, "Ada")
+    with open_board(board_copy) as db:
+        again = Start(task="maintenance", name="Аdа", request_id="b", resume=True)
+        assert admit(db, 2, again, 2) == attempt
