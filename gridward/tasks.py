@@ -20,6 +20,7 @@ BUILT_IN = (
         pretrained="gridward.agents:pretrained/repair",
         zero_cost_advice="Raise damaged_lines, or name lines whose loss cuts off load.",
         challenge_view="gridward.agents.views.repair_scouting:ScoutingView",
+        challenge_pretrained="gridward.agents:pretrained/repair-challenge",
     ),
     Task(
         name="maintenance",
@@ -102,6 +103,7 @@ BUILT_IN = (
         training_settings="gridward.train:settings/outage.toml",
         pretrained="gridward.agents:pretrained/outage",
         challenge_view="gridward.agents.views.outage_search:SearchView",
+        challenge_pretrained="gridward.agents:pretrained/outage-challenge",
     ),
     Task(
         name="restoration",

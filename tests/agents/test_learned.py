@@ -13,6 +13,7 @@ from gridward.agents.network import RowNetwork
 from gridward.agents.stored import shipped_policy
 from gridward.agents.view import make_view
 from gridward.baselines import make_agent
+from gridward.baselines.lookup import default_agents
 from gridward.envs.registry import TASKS, make_case
 from gridward.studies.results.run_study import read_plan
 from gridward.tasks import BUILT_IN
@@ -73,6 +74,15 @@ def test_the_pretrained_policy_is_small_says_how_it_was_made_and_beats_chance(ta
     results = gridward.compare(task, "ranked", agents="pretrained,random", episodes=episodes)
     assert results["pretrained"].cost < 0.9 * results["random"].cost
     assert results["pretrained"].illegal_actions == 0
+
+
+@pytest.mark.parametrize("task", [task.name for task in BUILT_IN if task.challenge_pretrained])
+def test_the_policy_of_a_challenge_beats_the_best_rule(task):
+    results = gridward.compare(task, "challenge", agents="pretrained,best-rule", episodes=40)
+    assert results.difference("pretrained", "best-rule")[1][1] < 0
+    assert results["pretrained"].illegal_actions == 0
+    assert "pretrained-challenge" in default_agents(make_case(task, "unseen"))
+    assert "pretrained-challenge" not in default_agents(make_case(task, "ranked"))
 
 
 def test_a_policy_from_39_buses_plays_118_with_more_crews():

@@ -72,7 +72,8 @@ def test_an_agent_repeats_itself_and_takes_only_legal_actions(name):
 
 
 @pytest.mark.parametrize(
-    ("preset", "agent"), [("challenge", "bayes"), ("challenge", "pretrained"), ("ranked", "greedy")]
+    ("preset", "agent"),
+    [("challenge", "bayes"), ("ranked", "pretrained-challenge"), ("ranked", "greedy")],
 )
 def test_an_agent_of_the_other_problem_is_refused(preset, agent):
     with pytest.raises(GridwardError, match="cannot play this problem"):
