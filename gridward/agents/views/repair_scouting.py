@@ -291,7 +291,7 @@ def _describe_line(
         (1 - is_free) * 2 * log(team_ratio / 5, 0.03),
     )
     context_features = (
-        squash(substitutes.count),
+        squash(substitutes.total),
         squash(substitutes.best_h) - 1.5,
         squash(substitutes.best_h - job_h),
         squash(substitutes.uninspected),
@@ -312,7 +312,7 @@ def _describe_line(
 class _Substitutes(NamedTuple):
     """The other lines that would bring back the same island, or ease congestion as a line does."""
 
-    count: float
+    total: float
     uninspected: float
     best_h: float  # the soonest that any crew could finish one that has no crew
     due_h: float  # the soonest that one with a crew is expected to be repaired
