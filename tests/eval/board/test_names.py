@@ -82,6 +82,7 @@ def test_nobody_can_pass_for_a_baseline_or_another_participant(board_copy):
 
 
 def test_a_participant_who_joins_later_does_not_block_an_entry(board_copy):
+    board.issue_token(board_copy, "Grace")
     with open_board(board_copy) as db:
         attempt = admit(db, 2, Start(task="maintenance", name="Аdа", request_id="a"), 2)
     board.issue_token(board_copy, "Ada")
