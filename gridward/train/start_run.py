@@ -17,6 +17,7 @@ from gridward.train.hyperparameters import ARGUMENTS, MAX_STEPS, tuned_settings
 from gridward.train.run import Run
 
 _LARGEST_ROLLOUT = 10**6  # A rollout's steps are all held in memory at once.
+_MASKED_ALGOS = ("maskable-ppo", "group-ppo")
 
 
 def train(
@@ -122,13 +123,15 @@ def new_run(
     require_range("seed", seed, 0, MAX_SEED)
     space = case.problem.action_space()
     # The shared network trains only with these algorithms, so the others take SB3's own.
-    shared_algos = ("ppo",) if isinstance(space, spaces.Box) else ("maskable-ppo", "group-ppo")
-    algo = algo or shared_algos[-1 if case.is_challenge else 0]
+    is_continuous = isinstance(space, spaces.Box)
+    shared_algos = ("ppo",) if is_continuous else _MASKED_ALGOS
+    default_algo = "group-ppo" if case.is_challenge and not is_continuous else shared_algos[0]
+    algo = algo or default_algo
     if algo not in ARGUMENTS:
         raise unknown("algorithm", algo, ARGUMENTS)
     if algo == "dqn" and not isinstance(space, spaces.Discrete):
         raise GridwardError(f"dqn needs a Discrete action space, and this one is {space}.")
-    if algo in ("maskable-ppo", "group-ppo") and algo not in shared_algos:
+    if algo in _MASKED_ALGOS and is_continuous:
         raise GridwardError(f"{algo} needs discrete actions. Use ppo or a2c.")
 
     name = case.task.name
