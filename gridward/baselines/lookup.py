@@ -232,7 +232,7 @@ def _pretrained(task: Task) -> tuple[Baseline, ...]:
 def _shipped(task: Task, name: str, place: str) -> Baseline:
     policy = StoredPolicy.open(resolve_path(place))
     how = f"imitated {policy.teacher}" if policy.teacher else "learned from scratch"
-    preset = "challenge" if name == _CHALLENGE_POLICY else "ranked"
+    preset = policy.description.get("preset", "ranked")
     return replace(
         _learned(task, policy),
         name=name,
