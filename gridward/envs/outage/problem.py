@@ -197,10 +197,12 @@ def _area_that_fits(preset: dict[str, Any], corridors: int) -> dict[str, int]:
     if corridors < 2:
         return {}  # The problem's own check then names the cause.
     lines_per_cell = preset["area_lines"] // preset["storm_cells"]
-    cells = min(corridors // lines_per_cell, preset["storm_cells"])
-    lines = cells * lines_per_cell or corridors
-    shift_min = preset["shift_min"] * max(cells, 1) // preset["storm_cells"]
-    return {"area_lines": lines, "storm_cells": max(cells, 1), "shift_min": shift_min}
+    cells = min(max(corridors // lines_per_cell, 1), preset["storm_cells"])
+    return {
+        "area_lines": min(cells * lines_per_cell, corridors),
+        "storm_cells": cells,
+        "shift_min": preset["shift_min"] * cells // preset["storm_cells"],
+    }
 
 
 def _often_connected(grid: Grid, pattern: Pattern, candidates: np.ndarray, outages: int) -> bool:
