@@ -259,7 +259,7 @@ def _describe_line(
     wasted_h = line.travel_h + left_h - (team + 1) * saved_h + 0.01
     team_ratio = line.gain_mw * saved_h / wasted_h / waiting_mw
 
-    substitutes = _substitutes(constants, lines, index)
+    substitutes = _substitutes(lines, index)
     near = _neighbourhood(constants, lines, index)
     crowd = 0.0
     for crew in crews[: constants.repair_crews]:
@@ -320,7 +320,7 @@ class _Substitutes(NamedTuple):
 
 
 @kernel
-def _substitutes(constants: _Constants, lines: _Lines, index: int) -> _Substitutes:
+def _substitutes(lines: _Lines, index: int) -> _Substitutes:
     island = lines.dead_island[index]
     count = 0.0
     uninspected = 0.0
